@@ -1,0 +1,82 @@
+stages:
+  check:
+    cmd: islanding stage check
+    deps: [params.yaml, data/feeders, pipeline/params.py, pipeline/stages/check.py]
+    outs: [data/params.checked]
+
+  simulate:
+    cmd: islanding stage simulate
+    deps:
+      - data/params.checked
+      - data/feeders
+      - simulator
+      - pipeline/dataset_files.py
+      - pipeline/stages/simulate.py
+    params: [simulate]
+    outs: [data/events]
+
+  features:
+    cmd: islanding stage features
+    deps:
+      - data/events
+      - features
+      - records/record.py
+      - pipeline/dataset_files.py
+      - pipeline/stages/features.py
+    outs: [data/features]
+
+  train:
+    foreach: ${detectors}
+    do:
+      cmd: islanding stage train ${key}
+      deps: [data/features, models, relay, pipeline/stages/train.py]
+      params: ["detectors.${key}"]
+      outs: ["data/models/${key}.json"]
+
+  select:
+    cmd: islanding stage select
+    deps: [data/features, data/models, models/dataset.py, relay, pipeline/stages/select.py]
+    params: [detectors]
+    outs: [data/recommended.json]
+
+  score:
+    cmd: islanding stage score
+    deps:
+      - data/features
+      - data/models
+      - data/recommended.json
+      - evaluation
+      - models/dataset.py
+      - relay
+      - pipeline/stages/score.py
+    params: [detectors]
+    outs:
+      - reports/trips.csv: {cache: false}
+      - reports/breakdown.csv: {cache: false}
+      - reports/plots: {cache: false}
+    metrics:
+      - reports/metrics.json: {cache: false}
+
+  track:
+    cmd: islanding stage track
+    deps:
+      - data/models
+      - data/recommended.json
+      - reports/metrics.json
+      - reports/trips.csv
+      - pipeline/tracking.py
+    params: [simulate, detectors]
+    outs:
+      # As an output, a deleted database makes this stage run again. `persist` keeps DVC from emptying it,
+      # and from restoring the stage from the run cache, which would log nothing.
+      - mlflow.db: {cache: false, persist: true}
+
+  export:
+    cmd: islanding stage export
+    deps: [data/models, data/recommended.json, records, features, relay, pipeline/wheel.py]
+    params: [export]
+    outs:
+      - dist: {cache: false, persist: true}
+
+plots:
+  - reports/plots

@@ -1,0 +1,64 @@
+"""Rates, their intervals and detection times. docs/scoring.md states the rules."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binomtest
+
+from ..models.dataset import Outcomes
+
+Metrics = dict[str, float | int | None]
+
+
+def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+    """Return the 95% Wilson score interval."""
+    interval = binomtest(successes, trials).proportion_ci(method="wilson")
+    return float(interval.low), float(interval.high)
+
+
+def summarise(outcomes: Outcomes) -> Metrics:
+    """Return one detector's entry of metrics.json. A figure with no events behind it is None."""
+    detected = outcomes.detected[outcomes.is_island]
+    secure = ~outcomes.false_trip[~outcomes.is_island]
+    metrics: Metrics = {}
+    for name, right in (
+        ("dependability", detected),
+        ("security", secure),
+        ("accuracy", np.append(detected, secure)),
+    ):
+        figures = (
+            (right.mean(), *wilson_interval(int(right.sum()), len(right))) if len(right) else (None,) * 3
+        )
+        metrics |= {
+            name + end: _rounded(figure, 6)
+            for end, figure in zip(("", "_low", "_high"), figures, strict=True)
+        }
+    times_ms = 1e3 * outcomes.detection_s[outcomes.detected]
+    for name, percent in (("median_ms", 50), ("p95_ms", 95)):
+        metrics[name] = _rounded(np.percentile(times_ms, percent) if len(times_ms) else None, 1)
+    early = int(outcomes.false_trip[outcomes.is_island].sum())
+    return metrics | {"islands": len(detected), "non_islands": len(secure), "early_trips": early}
+
+
+def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: list[str]) -> pd.DataFrame:
+    """Return the metrics of each detector within each value of each of the table's `columns`."""
+    groups = [
+        (column, value, (table[column] == value).to_numpy())
+        for column in columns
+        for value in sorted(table[column].dropna().unique())
+    ]
+    return pd.DataFrame(
+        {
+            "detector": name,
+            "by": column,
+            "group": value,
+            **summarise(Outcomes(o.trip_s[rows], o.island_s[rows])),
+        }
+        for name, o in outcomes.items()
+        for column, value, rows in groups
+    )
+
+
+def _rounded(figure: float | np.floating | None, digits: int) -> float | None:
+    return None if figure is None else round(float(figure), digits)

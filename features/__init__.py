@@ -1,0 +1,1 @@
+"""Causal measurement: waveforms to phasors to indices."""

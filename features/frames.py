@@ -1,0 +1,101 @@
+"""The indices by name, and the table that holds one row of them for each half cycle."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+SAMPLES_PER_CYCLE = 64
+FRAMES_PER_CYCLE = 2
+
+#: Gomes (2016), table 5.3. docs/features.md gives every formula.
+TEN_FEATURES = (
+    "frequency_hz",
+    "rocof_hz_s",
+    "voltage_pu",
+    "voltage_rate_pu_s",
+    "active_power_pu",
+    "reactive_power_pu",
+    "power_factor",
+    "power_factor_rate_1_s",
+    "vector_shift_rad",
+    "vector_shift_rate_rad_s",
+)
+EXTRA_INDICES = (
+    "voltage_deviation_pu",
+    "active_power_rate_pu_s",
+    "reactive_power_rate_pu_s",
+    "df_dp_hz_pu",
+    "dv_dq_pu",
+    "negative_voltage_pu",
+    "negative_voltage_rate_pu_s",
+    "negative_current_pu",
+    "negative_current_rate_pu_s",
+    "negative_power_pu",
+    "negative_power_rate_pu_s",
+    "voltage_thd",
+    "voltage_thd_rate_1_s",
+    "current_thd",
+    "current_thd_rate_1_s",
+    "v_cos_phi_pu",
+    "v_cos_phi_rate_pu_s",
+    "oscillation_hz",
+    "zero_voltage_pu",
+    "positive_current_pu",
+    "negative_impedance_pu",
+    "incremental_impedance_pu",
+)
+#: A voltage relay watches each phase, so the frames carry the extremes too.
+PHASE_EXTREMES = ("lowest_phase_voltage_pu", "highest_phase_voltage_pu")
+NAMES = TEN_FEATURES + EXTRA_INDICES + PHASE_EXTREMES
+#: The indices that are in per unit of the generator's rating.
+NEEDS_POWER_BASE = frozenset(
+    name
+    for name in NAMES
+    if "_pu" in name and any(w in name for w in ("power", "current", "impedance", "_dp", "_dq"))
+)
+_COLUMN = {name: column for column, name in enumerate(NAMES)}
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Consecutive frames of one record.
+
+    Attributes
+    ----------
+    time_s : ndarray of shape (n_frames,)
+        The time of the last sample that each frame used.
+    values : float32 ndarray of shape (n_frames, len(NAMES))
+    first_number : int
+        How many frames of the record came before these.
+    """
+
+    time_s: np.ndarray
+    values: np.ndarray
+    nominal_hz: float
+    first_number: int = 0
+
+    @classmethod
+    def empty(cls, nominal_hz: float, first_number: int = 0) -> "Frames":
+        return cls(np.empty(0), np.empty((0, len(NAMES)), np.float32), nominal_hz, first_number)
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[:, _COLUMN[name]].astype(np.float64)
+
+    @property
+    def step_s(self) -> float:
+        return 1 / (FRAMES_PER_CYCLE * self.nominal_hz)
+
+    @property
+    def frequency_deviation_hz(self) -> np.ndarray:
+        return self["frequency_hz"] - self.nominal_hz
+
+    def last(self, count: int) -> "Frames":
+        skip = max(len(self) - count, 0)
+        return Frames(self.time_s[skip:], self.values[skip:], self.nominal_hz, self.first_number + skip)
+
+    def followed_by(self, later: "Frames") -> "Frames":
+        time_s = np.concatenate([self.time_s, later.time_s])
+        return replace(self, time_s=time_s, values=np.concatenate([self.values, later.values]))

@@ -1,0 +1,133 @@
+"""Frequency and phasors from one-cycle windows, every half cycle (Gomes 2016, section 5.2)."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from .frames import FRAMES_PER_CYCLE, SAMPLES_PER_CYCLE
+from .streams import Delay, Smoother
+
+INPUT_CUTOFF_HZ = 120.0
+OUTPUT_CUTOFF_HZ = 10.0
+#: Under this positive-sequence voltage the angle is noise, and the frequency is held.
+LIVE_VOLTAGE_PU = 0.05
+#: Multiplies phases A, B, C into the zero, positive and negative sequences.
+TO_SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(np.arange(3), np.arange(3))) / 3
+
+_HOP = SAMPLES_PER_CYCLE // FRAMES_PER_CYCLE
+# The input filter's start-up transient is down to 2e-6 after a cycle and a half.
+_SETTLING_SAMPLES = 3 * _HOP
+_FIT_RANGE = 0.2
+_CENTRED = np.arange(SAMPLES_PER_CYCLE) - (SAMPLES_PER_CYCLE - 1) / 2
+_NOMINAL_KERNEL = np.sqrt(2) / SAMPLES_PER_CYCLE * np.exp(-2j * np.pi * _CENTRED / SAMPLES_PER_CYCLE)
+
+
+@dataclass(frozen=True)
+class Phasors:
+    """One row a frame. Columns are va, vb, vc, ia, ib, ic, in RMS per unit."""
+
+    last_sample: np.ndarray
+    frequency_hz: np.ndarray
+    vector_shift_rad: np.ndarray
+    fundamental: np.ndarray
+    distortion: np.ndarray
+
+
+@cache
+def _input_filter(nominal_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    section = np.asarray(signal.butter(2, INPUT_CUTOFF_HZ, fs=SAMPLES_PER_CYCLE * nominal_hz, output="sos"))[
+        0
+    ]
+    return section[:3], section[3:]
+
+
+class PhasorMeter:
+    """Takes blocks of shape (n_samples, 6) at 64 samples a nominal cycle, in RMS per unit."""
+
+    def __init__(self, nominal_hz: float) -> None:
+        self._nominal_hz = nominal_hz
+        self._filter_state = np.zeros((6, 2))
+        self._pending = np.empty((12, 0))
+        self._pending_from = 0
+        self._windows_seen = 0
+        self._advance_rad = 0.0
+        self._earlier_positive = Delay(1)
+        self._earlier_advance = Delay(1)
+        self._smooth_advance = Smoother(OUTPUT_CUTOFF_HZ, FRAMES_PER_CYCLE * nominal_hz)
+
+    def __call__(self, block: np.ndarray) -> Phasors | None:
+        """Return the frames that `block` completes, if any."""
+        windows, last_sample = self._windows(block)
+        if not len(windows):
+            return None
+        numbers = self._windows_seen + np.arange(len(windows))
+        self._windows_seen += len(windows)
+        # Half a nominal cycle turns a phasor by 180 degrees; this sign takes that out.
+        reference = np.where(numbers % 2, -1.0, 1.0)
+        advance_rad = self._angle_advance_rad(windows[:, :3], reference)
+        shift_rad = advance_rad + self._earlier_advance(advance_rad)
+        ready = numbers >= FRAMES_PER_CYCLE
+        if not ready.any():
+            return None
+        # The smoother starts from a whole cycle's advance, which has half the noise.
+        advance_rad = np.where(numbers == FRAMES_PER_CYCLE, shift_rad / 2, advance_rad)
+        first = int(np.argmax(ready))
+        relative_frequency = 1 + self._smooth_advance(advance_rad[first:]) / np.pi
+        fundamental, distortion = self._fit(windows[first:], relative_frequency)
+        return Phasors(
+            last_sample[first:],
+            self._nominal_hz * relative_frequency,
+            shift_rad[first:],
+            fundamental * reference[first:, None],
+            distortion,
+        )
+
+    def _windows(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return windows of shape (n_frames, 12, 64), filtered channels first, and their last samples."""
+        if len(block):
+            filtered, self._filter_state = signal.lfilter(
+                *_input_filter(self._nominal_hz), block.T, zi=self._filter_state
+            )
+            self._pending = np.hstack([self._pending, np.vstack([filtered, block.T])])
+        start = _SETTLING_SAMPLES + self._windows_seen * _HOP
+        usable = self._pending[:, start - self._pending_from :]
+        if usable.shape[1] < SAMPLES_PER_CYCLE:
+            return np.empty((0, 12, SAMPLES_PER_CYCLE)), np.empty(0, int)
+        windows = sliding_window_view(usable, SAMPLES_PER_CYCLE, axis=1)[:, ::_HOP].transpose(1, 0, 2)
+        self._pending, self._pending_from = usable[:, len(windows) * _HOP :], start + len(windows) * _HOP
+        return windows, start + SAMPLES_PER_CYCLE - 1 + _HOP * np.arange(len(windows))
+
+    def _angle_advance_rad(self, voltage_windows: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """Return how far the positive-sequence voltage gained on the nominal rotation in each half cycle."""
+        phases = voltage_windows @ _NOMINAL_KERNEL.real + 1j * (voltage_windows @ _NOMINAL_KERNEL.imag)
+        positive = (phases * TO_SEQUENCES[1]).sum(axis=1) * reference
+        earlier = self._earlier_positive(positive)
+        live = np.minimum(np.abs(positive), np.abs(earlier)) >= LIVE_VOLTAGE_PU
+        candidates = np.concatenate([[self._advance_rad], np.angle(positive * earlier.conj())])
+        advance_rad = candidates[np.maximum.accumulate(np.where(live, np.arange(1, len(live) + 1), 0))]
+        self._advance_rad = advance_rad[-1]
+        return advance_rad
+
+    def _fit(self, windows: np.ndarray, relative_frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit an offset and a sine of the measured frequency to each window, by least squares.
+
+        A DFT at the nominal frequency would read a 2 Hz deviation as 1.7% unbalance and 6% distortion.
+        """
+        step_rad = 2 * np.pi / SAMPLES_PER_CYCLE * np.clip(relative_frequency, 1 - _FIT_RANGE, 1 + _FIT_RANGE)
+        angle_rad = step_rad[:, None] * _CENTRED[_HOP:]
+        cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
+        cosine -= cosine.mean(axis=1, keepdims=True)
+        basis = np.ones((len(windows), 3, SAMPLES_PER_CYCLE))
+        basis[:, 0, _HOP:], basis[:, 0, :_HOP] = cosine, cosine[:, ::-1]
+        basis[:, 1, _HOP:], basis[:, 1, :_HOP] = sine, -sine[:, ::-1]
+        # Centred on the window, the three are orthogonal.
+        weights = (windows @ basis.transpose(0, 2, 1)) / np.einsum("fbs,fbs->fb", basis, basis)[:, None]
+        residual = windows[:, 6:] - weights[:, 6:] @ basis
+        distortion = np.sqrt(np.einsum("fcs,fcs->fc", residual, residual) / SAMPLES_PER_CYCLE)
+        numerator, denominator = _input_filter(self._nominal_hz)
+        z = np.exp(1j * step_rad)
+        filter_gain = np.abs(np.polyval(numerator, z) / np.polyval(denominator, z))
+        return (weights[:, :6, 0] - 1j * weights[:, :6, 1]) / (np.sqrt(2) * filter_gain[:, None]), distortion

@@ -1,0 +1,1 @@
+"""Training: estimators that end in a plain-data detector for the relay."""

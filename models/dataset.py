@@ -1,0 +1,75 @@
+"""Labelled events, and the rule that says whether a trip was right."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..features.frames import Frames
+from ..relay.detector import Detector
+from ..simulator.settings import DEADLINE_S
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Trip and islanding times, one for each event and NaN for none."""
+
+    trip_s: np.ndarray
+    island_s: np.ndarray
+
+    @cached_property
+    def is_island(self) -> np.ndarray:
+        return ~np.isnan(self.island_s)
+
+    @cached_property
+    def detected(self) -> np.ndarray:
+        """The first trip came after the breaker opened, and in time."""
+        return (self.trip_s > self.island_s) & (self.trip_s <= self.island_s + DEADLINE_S)
+
+    @cached_property
+    def false_trip(self) -> np.ndarray:
+        """A trip with no island, or before it."""
+        return ~np.isnan(self.trip_s) & ~(self.trip_s > self.island_s)
+
+    @property
+    def detection_s(self) -> np.ndarray:
+        return np.where(self.detected, self.trip_s - self.island_s, np.nan)
+
+    @property
+    def balanced_accuracy(self) -> float:
+        """The mean of dependability and security."""
+        return float(self.detected[self.is_island].mean() + 1 - self.false_trip[~self.is_island].mean()) / 2
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        """What tuning maximises: balanced accuracy, then speed."""
+        times_s = self.detection_s[self.detected]
+        return round(self.balanced_accuracy, 12), -float(times_s.mean()) if len(times_s) else -DEADLINE_S
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each event's frames, with its row of the table: at least `kind`, `event_s` and `island_s`."""
+
+    table: pd.DataFrame
+    frames: Sequence[Frames]
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    @cached_property
+    def island_s(self) -> np.ndarray:
+        return self.table["island_s"].to_numpy(float)
+
+    @cached_property
+    def onset_s(self) -> np.ndarray:
+        """When the thing to be recognised begins: the island if there is one, else the disturbance."""
+        return np.where(np.isnan(self.island_s), self.table["event_s"].to_numpy(float), self.island_s)
+
+    def judge(self, trips_s: Sequence[float | None] | np.ndarray) -> Outcomes:
+        return Outcomes(np.array(trips_s, dtype=float), self.island_s)
+
+    def outcomes(self, detector: Detector) -> Outcomes:
+        return self.judge([detector.trip_s(frames) for frames in self.frames])

@@ -1,0 +1,51 @@
+"""Normalized compression distance (Cilibrasi and Vitanyi 2005), on zstd."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import zstandard
+
+_WORD_BYTES = 4
+# Above this size, zstd's ordinary tables forget the first object before they meet the second.
+_LONG_RANGE_BYTES = 1 << 17
+MAX_OBJECT_BYTES = 1 << 29
+
+
+def ncd_matrix(objects: Sequence[bytes], level: int = 3) -> np.ndarray:
+    """Return (C(xy) - min(C(x), C(y))) / max(C(x), C(y)) for each pair, of shape (n, n).
+
+    The shorter object goes first in xy, so the order of `objects` does not matter.
+    """
+    order = sorted(range(len(objects)), key=lambda k: (len(objects[k]), objects[k]))
+    ordered = [objects[k] for k in order]
+    pair_bytes = 2 * len(ordered[-1])
+    parameters = zstandard.ZstdCompressionParameters.from_level(
+        level,
+        source_size=pair_bytes,
+        window_log=max(pair_bytes.bit_length(), zstandard.WINDOWLOG_MIN),
+        enable_ldm=pair_bytes > _LONG_RANGE_BYTES,
+        format=zstandard.FORMAT_ZSTD1_MAGICLESS,
+        write_content_size=False,
+    )
+    compress = zstandard.ZstdCompressor(compression_params=parameters).compress
+    alone = np.array([len(compress(x)) for x in ordered])
+    distances = np.zeros((len(ordered), len(ordered)))
+    for k, x in enumerate(ordered):
+        together = np.array([len(compress(x + y)) for y in ordered[k + 1 :]])
+        distances[k, k + 1 :] = (together - np.minimum(alone[k], alone[k + 1 :])) / np.maximum(
+            alone[k], alone[k + 1 :]
+        )
+    place = np.argsort(order)
+    return np.maximum(distances + distances.T, 0)[np.ix_(place, place)]
+
+
+def encode_rows(rows: np.ndarray, levels: int) -> list[bytes]:
+    """Turn numeric rows of shape (n, n_values) into bytes in which a compressor can see likeness.
+
+    Each column is cut into `levels` equally filled bins, and each (column, bin) has a fixed random word. Two
+    rows then share a word exactly where they share a bin. Digits would share almost nothing.
+    """
+    edges = np.quantile(rows, np.arange(1, levels) / levels, axis=0)
+    bins = (rows[None] > edges[:, None]).sum(axis=0)
+    words = np.random.default_rng(0).integers(256, size=(rows.shape[1], levels, _WORD_BYTES), dtype=np.uint8)
+    return [row.tobytes() for row in words[np.arange(rows.shape[1]), bins]]

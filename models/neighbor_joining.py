@@ -1,0 +1,103 @@
+"""Neighbor-joining (Saitou and Nei 1987)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+
+@dataclass(frozen=True)
+class Tree:
+    """An unrooted tree, hung from its last node. Leaves come first, and a parent comes after its children.
+
+    Attributes
+    ----------
+    parents, lengths : ndarray of shape (2 n_leaves - 3,)
+        For each node but the last, its parent and the length of the branch to it.
+    """
+
+    parents: np.ndarray
+    lengths: np.ndarray
+
+    @property
+    def leaf_count(self) -> int:
+        return (len(self.parents) + 3) // 2
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.column_stack([np.arange(len(self.parents)), self.parents])
+
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in range(len(self.parents) + 1)]
+        for child, parent in enumerate(self.parents):
+            children[parent].append(child)
+        return children
+
+    def newick(self, names: Sequence[str]) -> str:
+        texts = {leaf: "'" + name.replace("'", "''") + "'" for leaf, name in enumerate(names)}
+        for node, children in enumerate(self.children()):
+            if children:
+                texts[node] = "(" + ",".join(f"{texts.pop(c)}:{self.lengths[c]:.10g}" for c in children) + ")"
+        return texts[len(self.parents)] + ";"
+
+
+def neighbor_joining(distances: np.ndarray) -> Tree:
+    """Return the tree of a symmetric matrix of shape (n, n), n >= 3. Branch lengths may be negative."""
+    matrix = np.array(distances, dtype=np.float64, order="C")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 3:
+        raise ValueError(
+            f"The distances have shape {matrix.shape}. Give a square matrix of at least 3 objects."
+        )
+    if not (np.isfinite(matrix).all() and np.allclose(matrix, matrix.T) and not matrix.diagonal().any()):
+        raise ValueError("The distances must be finite and symmetric, with zeros on the diagonal.")
+    return Tree(*_join(matrix))
+
+
+@njit(cache=True)
+def _closest_pair(matrix: np.ndarray, spread: np.ndarray, count: int) -> tuple[int, int]:
+    best, first, second = np.inf, 1, 0
+    for i in range(1, count):
+        row, limit = matrix[i], best + spread[i]
+        # Counting is a loop that vectorises; few rows need the second look.
+        better = 0
+        for j in range(i):
+            better += row[j] - spread[j] < limit
+        if better:
+            for j in range(i):
+                if row[j] - spread[j] - spread[i] < best:
+                    best, first, second = row[j] - spread[j] - spread[i], i, j
+    return first, second
+
+
+@njit(cache=True)
+def _join(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes still to join fill the top left of `matrix`, which is overwritten."""
+    leaves = len(matrix)
+    parents, lengths = np.empty(2 * leaves - 3, np.int64), np.empty(2 * leaves - 3)
+    nodes, sums = np.arange(leaves), matrix.sum(axis=1)
+    for count in range(leaves, 3, -1):
+        spread = sums[:count] / (count - 2)
+        i, j = _closest_pair(matrix, spread, count)
+        new, gap = 2 * leaves - count, matrix[i, j]
+        parents[nodes[i]] = parents[nodes[j]] = new
+        lengths[nodes[i]] = (gap + spread[i] - spread[j]) / 2
+        lengths[nodes[j]] = gap - lengths[nodes[i]]
+        total = 0.0
+        for k in range(count):
+            if k != i and k != j:
+                joined = (matrix[i, k] + matrix[j, k] - gap) / 2
+                sums[k] -= joined + gap
+                matrix[j, k] = matrix[k, j] = joined
+                total += joined
+        nodes[j], sums[j] = new, total
+        last = count - 1
+        nodes[i], sums[i] = nodes[last], sums[last]
+        for k in range(last):
+            matrix[i, k] = matrix[k, i] = matrix[last, k]
+        matrix[i, i] = 0.0
+    for k in range(3):
+        a, b = (k + 1) % 3, (k + 2) % 3
+        parents[nodes[k]] = 2 * leaves - 3
+        lengths[nodes[k]] = (matrix[k, a] + matrix[k, b] - matrix[a, b]) / 2
+    return parents, lengths

@@ -1,0 +1,72 @@
+"""How each detector is set or trained: the entries of `detectors` in params.yaml."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from ..records.errors import InputError
+from ..relay.detector import Detector
+from ..relay.model_file import build_detector
+from ..simulator.schema import Strict, validate
+
+Distance = Literal["ncd", "euclidean"]
+
+
+class SvdLdaSettings(Strict):
+    """Every combination of the listed values is fitted; the validation split picks one."""
+
+    kind: Literal["svd_lda"]
+    arm_hz: PositiveFloat
+    components: int = Field(ge=1)
+    threshold: Literal["validation", "midpoint"]
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0.02, le=2)], ...], Field(min_length=1)]
+    delay_s: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+    train_span_s: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+
+
+class DamicoreSettings(Strict):
+    kind: Literal["damicore"]
+    cycles: int = Field(ge=1, le=60)
+    distance: Distance
+    windows: int = Field(ge=4, le=20_000)
+    levels: int = Field(default=16, ge=2, le=256)
+    scale_quantile: float = Field(default=1, gt=0, le=1)
+    seed: int = Field(default=0, ge=0)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A detector with given settings, once for each combination of the values under `tune`."""
+
+    detectors: list[Detector]
+
+
+Recipe = SvdLdaSettings | DamicoreSettings | Candidates
+_TRAINED: dict[str, type[SvdLdaSettings | DamicoreSettings]] = {
+    "svd_lda": SvdLdaSettings,
+    "damicore": DamicoreSettings,
+}
+
+
+def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
+    """Validate one entry of `detectors`. Errors start with `key`."""
+    kind = entry.get("kind")
+    if isinstance(kind, str) and kind in _TRAINED:
+        return validate(_TRAINED[kind], entry, key)
+    fixed = {name: value for name, value in entry.items() if name not in ("kind", "tune")}
+    tune = entry.get("tune", {})
+    if not isinstance(tune, dict) or not all(isinstance(values, list) and values for values in tune.values()):
+        raise InputError(
+            f"{key}.tune must give a list of values for each setting, as in delay_s: [0.1, 0.2]."
+        )
+    if both := fixed.keys() & tune.keys():
+        raise InputError(f"{key}.{min(both)} is both set and tuned. Remove one.")
+    choices = [dict(zip(tune, values, strict=True)) for values in product(*tune.values())]
+    return Candidates([build_detector(kind, fixed | choice, key) for choice in choices])
+
+
+def fixed_detector(recipe: Recipe) -> Detector | None:
+    """Return the recipe's detector if it needs no training."""
+    return recipe.detectors[0] if isinstance(recipe, Candidates) and len(recipe.detectors) == 1 else None

@@ -1,0 +1,99 @@
+# docs/pipeline.md explains each key. A pair [low, high] is a range to draw from.
+format_version: 1
+
+compute:
+  workers: 0  # 0 uses every core. The results do not depend on it.
+
+simulate:
+  seed: 2016
+  events: 4000
+  feeders: [gomes, ieee34]  # files in data/feeders
+  splits: {train: 0.5, validation: 0.2, test: 0.3}
+  kinds:
+    island: 0.32
+    fault_island: 0.08
+    fault: 0.26
+    load_switch: 0.14
+    capacitor_switch: 0.12
+    quiet: 0.08
+  event_time_s: [0.5, 0.7]
+  operating_point:
+    mismatch_bands_pu: [0.05, 0.2, 0.6]  # of the larger of |dP| and |dQ|; each band gets an equal share
+    load_scale: [0.25, 1.2]
+    load_reactive_scale: [0.5, 1.3]
+    load_unbalance: [0.0, 0.15]
+    inertia_scale: [0.7, 2.0]
+    grid_strength_scale: [0.4, 2.5]
+    grid_voltage_scale: [0.97, 1.02]
+    reactive_control_share: 0.5
+  limits:
+    prime_mover_pu: [0.1, 0.97]
+    reactive_power_pu: [-0.3, 0.6]
+    bus_voltage_pu: [0.88, 1.1]
+  faults:
+    ohm: [0.01, 100]
+    duration_s: [0.05, 0.35]
+    lasting_share: 0.5  # of faults before an island, those that burn on in it
+  switching:
+    load_pu: [0.02, 0.45]
+    load_power_factor: [0.8, 1.0]
+    capacitor_pu: [0.02, 0.2]
+  instrument:
+    snr_db: [40, 70]
+
+detectors:
+  svd_lda:
+    kind: svd_lda
+    arm_hz: 0.05
+    components: 20
+    threshold: validation
+    window_s: [0.1667, 0.25, 0.3333]
+    delay_s: [0.05, 0.1, 0.2, 0.3]
+    train_span_s: [0.0, 0.2, 1.0]
+  damicore_5: {kind: damicore, cycles: 5, distance: ncd, windows: 1500, levels: 16, scale_quantile: 1.0}
+  damicore_10: {kind: damicore, cycles: 10, distance: ncd, windows: 1500, levels: 16, scale_quantile: 1.0}
+  damicore_5_euclidean: {kind: damicore, cycles: 5, distance: euclidean, windows: 1500, scale_quantile: 1.0}
+  damicore_10_euclidean: {kind: damicore, cycles: 10, distance: euclidean, windows: 1500, scale_quantile: 1.0}
+
+  # Marchesan (2016), sections 3.3 and 3.4. His 1 ms lag is shorter than a frame, so it is always tuned.
+  morphology: {kind: morphology, element_s: 0.1, instant_hz: 0.5, delayed_hz: 0.05, delay_s: 0.1333}
+  oscillation:
+    kind: oscillation
+    arm_hz: 0.05
+    threshold_hz: 2.5
+    delay_s: 0.0333
+    tune: {lag_s: [0.0083, 0.0167, 0.0333, 0.05, 0.0833]}
+  morphology_tuned:
+    kind: morphology
+    instant_hz: 0.5
+    delayed_hz: 0.05
+    tune: {element_s: [0.05, 0.1, 0.15, 0.2, 0.3], delay_s: [0.0667, 0.1333, 0.2667, 0.4]}
+  oscillation_tuned:
+    kind: oscillation
+    arm_hz: 0.05
+    threshold_hz: 2.5
+    tune: {lag_s: [0.0167, 0.0333, 0.05, 0.0833, 0.125], delay_s: [0.0333, 0.1, 0.2, 0.3, 0.4]}
+
+  # Gomes (2016), table 6.3. Limits are distances from the nominal frequency.
+  frequency_1:
+    kind: frequency
+    stages: [{under_hz: 1.5, over_hz: 1.5, delay_s: 0}, {under_hz: 0.5, over_hz: 0.5, delay_s: 0.15}]
+    min_voltage_pu: 0.5
+  frequency_2: {kind: frequency, stages: [{under_hz: 0.5, over_hz: 0.5, delay_s: 0}], min_voltage_pu: 0.5}
+  # Marchesan (2016), table 4.1.
+  frequency_1547: {kind: frequency, stages: [{under_hz: 0.7, over_hz: 0.5, delay_s: 0.16}], min_voltage_pu: 0}
+  rocof_1: {kind: rocof, threshold_hz_s: 0.5, delay_s: 0.15, window_s: 0.05, min_voltage_pu: 0}
+  rocof_2: {kind: rocof, threshold_hz_s: 0.5, delay_s: 0.033, window_s: 0.05, min_voltage_pu: 0}
+  rocof_3: {kind: rocof, threshold_hz_s: 1.0, delay_s: 0.033, window_s: 0.05, min_voltage_pu: 0}
+  rocof_4: {kind: rocof, threshold_hz_s: 0.5, delay_s: 0.15, window_s: 0.05, min_voltage_pu: 0.8}
+  # Great Britain's G99.
+  rocof_g99: {kind: rocof, threshold_hz_s: 1.0, delay_s: 0.5, window_s: 0.05, min_voltage_pu: 0}
+  vector_shift: {kind: vector_shift, threshold_deg: 10, min_voltage_pu: 0.5}
+  # IEEE 1547-2003's clearing times.
+  voltage:
+    kind: voltage
+    under: [{limit_pu: 0.5, delay_s: 0.16}, {limit_pu: 0.88, delay_s: 2.0}]
+    over: [{limit_pu: 1.1, delay_s: 1.0}, {limit_pu: 1.2, delay_s: 0.16}]
+
+export:
+  detector: recommended  # the detector with the best balanced accuracy on the validation split

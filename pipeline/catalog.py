@@ -1,0 +1,34 @@
+"""Find detectors by name: the project's own, else the classical relays at their published settings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..models.settings import fixed_detector
+from ..records.errors import InputError, suggest
+from ..relay.model_file import Model, load_model
+from .params import load_params
+from .project import PACKAGE_ROOT, Project
+
+
+def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
+    """Return the named detectors, or all at hand. A name may also be a model file's path."""
+    is_project = (project.root / "dvc.yaml").is_file() and project.feeder("*").parent.is_dir()
+    params = load_params(project.params if is_project else PACKAGE_ROOT / "params.yaml")
+
+    def at_hand(name: str) -> Model | None:
+        if name in params.detectors and (detector := fixed_detector(params.recipe(name))):
+            return Model(name, detector, {"recipe": params.detectors[name]})
+        return load_model(project.model(name)) if project.model(name).is_file() else None
+
+    def named(name: str) -> Model:
+        if name.lower().endswith(".json"):
+            return load_model(Path(name))
+        if name not in params.scored:
+            raise InputError(f"There is no detector '{name}'. {suggest(name, params.scored)}")
+        if model := at_hand(name):
+            return model
+        raise InputError(
+            f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path."
+        )
+
+    return [named(name) for name in names] or [model for name in params.scored if (model := at_hand(name))]

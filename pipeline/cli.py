@@ -1,0 +1,50 @@
+"""The `islanding` command."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..records.errors import InputError, describe
+from .commands import clustering, projects, recordings, simulation
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    projects.init,
+    simulation.simulate,
+    simulation.event,
+    recordings.inspect,
+    recordings.features,
+    recordings.replay,
+    projects.export,
+    clustering.damicore,
+    projects.stage,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _islanding(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From a feeder description to a tested anti-islanding relay."""
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s")
+    try:
+        app()
+    except (InputError, OSError) as error:
+        sys.exit(describe(error))

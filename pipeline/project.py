@@ -1,0 +1,63 @@
+"""Where things are in a DVC project."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+RECOMMENDED = "recommended"
+#: The installed package, which carries the default dvc.yaml, params.yaml and feeders.
+PACKAGE_ROOT = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Project:
+    root: Path = Path()
+
+    @classmethod
+    def around_here(cls) -> "Project":
+        """Return the project that holds the working directory; failing that, the directory itself."""
+        here = Path.cwd()
+        root = next((folder for folder in here.parents if (folder / "dvc.yaml").is_file()), None)
+        return cls() if root is None or (here / "dvc.yaml").is_file() else cls(root)
+
+    @property
+    def params(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def checked(self) -> Path:
+        return self.root / "data" / "params.checked"
+
+    @property
+    def events(self) -> Path:
+        return self.root / "data" / "events"
+
+    @property
+    def features(self) -> Path:
+        return self.root / "data" / "features"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def metrics(self) -> Path:
+        return self.reports / "metrics.json"
+
+    @property
+    def trips(self) -> Path:
+        return self.reports / "trips.csv"
+
+    @property
+    def plots(self) -> Path:
+        return self.reports / "plots"
+
+    @property
+    def dist(self) -> Path:
+        return self.root / "dist"
+
+    def feeder(self, name: str) -> Path:
+        return self.root / "data" / "feeders" / f"{name}.yaml"
+
+    def model(self, name: str) -> Path:
+        # The choice is made from the folder of models, so it cannot lie inside it.
+        return self.root / "data" / ("" if name == RECOMMENDED else "models") / f"{name}.json"

@@ -1,0 +1,102 @@
+"""`islanding simulate`: one event, described by flags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..records.errors import InputError, suggest
+from ..records.record import Record
+from ..simulator.actions import Action, Close, Fault, Open
+from ..simulator.feeder import Feeder
+from ..simulator.instrument import sample
+from ..simulator.solver import simulate
+from ..simulator.steady_state import Exchange, exchange_meter, solve_steady_state
+
+EVENTS = ("island", "fault_island", "fault", "load_switch", "capacitor_switch", "quiet")
+
+
+@dataclass(frozen=True)
+class Request:
+    event: str
+    at_s: float
+    duration_s: float
+    breaker: str | None
+    dp_pu: float | None
+    dq_pu: float | None
+    load_scale: float
+    place: str | None
+    fault_type: str
+    fault_ohm: float
+    fault_s: float
+    switch: str | None
+    snr_db: float | None
+    seed: int
+
+
+def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str, float | None]]:
+    """Return the record, and the operating point and islanding time that came about."""
+    if request.event not in EVENTS:
+        raise InputError(f"--event: there is no '{request.event}'. {suggest(request.event, EVENTS)}")
+    scale = request.load_scale
+    feeder = feeder.but(
+        loads=tuple(load.but(kw=load.kw * scale, kvar=load.kvar * scale) for load in feeder.loads)
+    )
+    mva, breakers = feeder.protected.mva, [breaker.name for breaker in feeder.islanding_breakers()]
+    breaker = request.breaker or next(iter(breakers), "")
+    islands, has_mismatch = request.event.endswith("island"), (request.dp_pu, request.dq_pu) != (None, None)
+    if breaker not in breakers and (islands or has_mismatch or request.breaker):
+        raise InputError(
+            f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}"
+        )
+    if has_mismatch:
+        mismatch_mva = complex(request.dp_pu or 0, request.dq_pu or 0) * mva
+        feeder = solve_steady_state(feeder, exchange=Exchange(breaker, mismatch_mva)).feeder
+
+    actions: list[Action] = []
+    if request.event.startswith("fault"):
+        feeder, bus = _fault_place(feeder, request.place or feeder.relay_meter.bus)
+        actions.append(
+            Fault(
+                bus,
+                request.fault_type.upper(),
+                request.fault_ohm,
+                request.at_s,
+                request.at_s + request.fault_s,
+            )
+        )
+    if islands:
+        actions.append(Open(breaker, request.at_s + (request.fault_s if actions else 0)))
+    if request.event.endswith("_switch"):
+        actions.append(_toggle(feeder, request))
+
+    run = simulate(feeder, actions, request.duration_s, name=f"the {request.event} event")
+    surplus_pu = run.start.power_mva(exchange_meter(feeder, breaker)) / mva if breaker else None
+    return sample(run, request.snr_db, np.random.default_rng(request.seed)), {
+        "generator_mw": feeder.protected.p_mw,
+        "generator_mvar": feeder.protected.q_mvar,
+        "dp_pu": None if surplus_pu is None else surplus_pu.real,
+        "dq_pu": None if surplus_pu is None else surplus_pu.imag,
+        "island_s": next(iter(run.interrupted_s.get(breaker, [])), None),
+    }
+
+
+def _fault_place(feeder: Feeder, place: str) -> tuple[Feeder, str]:
+    line, at, fraction = place.rpartition("@")
+    if not at or place in feeder.bus_kv():
+        return feeder, place
+    try:
+        share = float(fraction)
+    except ValueError:
+        raise InputError(f"--place: '{fraction}' is no fraction. Write a bus, or LINE@0.5.") from None
+    return feeder.split_line(line, share, place), place
+
+
+def _toggle(feeder: Feeder, request: Request) -> Action:
+    group = "loads" if request.event == "load_switch" else "capacitors"
+    named = {shunt.name: shunt for shunt in getattr(feeder, group) if shunt.name}
+    name = request.switch or next(iter(named), "")
+    if name not in named:
+        raise InputError(
+            f"--switch must be one of the {group} with a name in the feeder file. {suggest(name, named)}"
+        )
+    return (Open if named[name].closed else Close)(name, request.at_s)

@@ -1,0 +1,159 @@
+"""One parent run in MLflow for a pipeline run, with a child for each detector."""
+
+import hashlib
+import json
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mlflow
+import pandas as pd
+from mlflow import MlflowClient, pyfunc
+from mlflow.exceptions import MlflowException
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+from ..evaluation import score_plots
+from ..evaluation.figures import save
+from ..models.dataset import Outcomes
+from ..models.settings import fixed_detector
+from ..records.errors import InputError
+from ..records.record import CURRENT_NAMES, VOLTAGE_NAMES
+from ..relay.model_file import load_model
+from ..relay.plain import to_plain
+from .dataset_files import Dataset
+from .mlflow_store import MODEL_ARTIFACT, connect, home, open_experiment
+from .parallel import with_progress
+from .params import Params
+from .project import RECOMMENDED, Project
+from .wheel import PACKAGE, REQUIREMENTS, relay_sources
+
+_SIGNATURE = ModelSignature(
+    Schema([ColSpec("double", name) for name in ("time_s", *VOLTAGE_NAMES, *CURRENT_NAMES)]),
+    Schema([ColSpec("double", "trip_s")]),
+    ParamSchema([ParamSpec("kv", "double", 0.0), ParamSpec("mva", "double", 0.0)]),
+)
+_MAX_PARAM_CHARACTERS = 250
+
+
+def log_pipeline_run(project: Project, params: Params) -> str:
+    """Log the results on disk, unless they are the latest run already. Return a line that says which."""
+    try:
+        client = connect(project)
+        experiment_id = open_experiment(client, project)
+        fingerprint = _fingerprint(project, params)
+        finished = "tags.stage = 'pipeline' and attributes.status = 'FINISHED'"
+        for latest in client.search_runs([experiment_id], finished, max_results=1):
+            if latest.data.tags.get("fingerprint") == fingerprint:
+                return f"MLflow already has these results, as run {latest.info.run_id}."
+        with tempfile.TemporaryDirectory() as scratch:
+            run_id = _Logger(project, params, client, experiment_id, Path(scratch)).log(fingerprint)
+    except MlflowException as error:
+        raise InputError(
+            f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db."
+        ) from None
+    return f"Logged run {run_id}. See it with 'mlflow ui'."
+
+
+def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return nested settings under dotted keys, without those too long to read, such as a model's weights."""
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= flatten(value, f"{prefix}{key}.")
+        elif len(str(value)) <= _MAX_PARAM_CHARACTERS:
+            flat[prefix + key] = value
+    return flat
+
+
+def source_tags(project: Project) -> dict[str, str]:
+    def git(*arguments: str) -> str:
+        if not shutil.which("git"):
+            return ""
+        result = subprocess.run(["git", *arguments], cwd=home(project), capture_output=True, text=True)
+        return result.stdout.strip() if result.returncode == 0 else ""
+
+    commit = git("rev-parse", "HEAD") or "none"
+    changed = git("status", "--porcelain", "--untracked-files=no", "--", ".", ":!dvc.lock", ":!reports")
+    tags = {"git_commit": commit, "git_dirty": str(bool(changed)).lower(), "mlflow.source.name": "dvc repro"}
+    return tags | ({} if commit == "none" else {"mlflow.source.git.commit": commit})
+
+
+def _fingerprint(project: Project, params: Params) -> str:
+    digest = hashlib.sha256(params.model_dump_json(include={"simulate", "detectors"}).encode())
+    for path in (project.metrics, *map(project.model, params.scored)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Logger:
+    def __init__(
+        self, project: Project, params: Params, client: MlflowClient, experiment_id: str, scratch: Path
+    ) -> None:
+        self._project, self._params, self._client = project, params, client
+        self._experiment_id, self._scratch = experiment_id, scratch
+        self._metrics = {
+            name: {key: value for key, value in figures.items() if value is not None}
+            for name, figures in json.loads(project.metrics.read_text()).items()
+        }
+        self._trips = pd.read_csv(project.trips)
+        self._tags = source_tags(project) | {
+            "data_hash": Dataset.open(project.features).manifest["data_hash"]
+        }
+        self._event_params = flatten(params.simulate.model_dump(mode="json"), "simulate.")
+        for name, source in relay_sources().items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).write_bytes(source)
+
+    def log(self, fingerprint: str) -> str:
+        tags = self._tags | {"stage": "pipeline", "fingerprint": fingerprint}
+        mlflow.set_experiment(experiment_id=self._experiment_id)
+        with mlflow.start_run(run_name=f"pipeline-{fingerprint[:7]}", tags=tags) as parent:
+            mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
+            mlflow.log_metrics(self._metrics[RECOMMENDED])
+            mlflow.log_artifacts(str(self._project.reports))
+            mlflow.log_artifact(str(self._project.params))
+            for name in with_progress(self._params.scored, len(self._params.scored), "Logging to MLflow"):
+                self._log_detector(name)
+        return parent.info.run_id
+
+    def _log_detector(self, name: str) -> None:
+        model = load_model(self._project.model(name))
+        folder = self._scratch / "runs" / name
+        outcomes = {
+            name: Outcomes(
+                *(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s"))
+            )
+        }
+        save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
+        save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
+        shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
+        with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
+            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(to_plain(model.detector))
+            mlflow.log_params(
+                {"detector": model.provenance.get("chosen", name), **settings, **self._event_params}
+            )
+            mlflow.log_metrics(self._metrics[name])
+            mlflow.log_artifacts(str(folder))
+            if name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None:
+                self._register(name, folder / MODEL_ARTIFACT)
+
+    def _register(self, name: str, model_path: Path) -> None:
+        logged = pyfunc.log_model(
+            name=name,
+            python_model=str(Path(__file__).with_name("mlflow_model.py")),
+            artifacts={"model": str(model_path)},
+            code_paths=[str(self._scratch / PACKAGE)],
+            signature=_SIGNATURE,
+            pip_requirements=[*REQUIREMENTS, "pandas>=2.2"],
+        )
+        registered = PACKAGE if name == RECOMMENDED else name
+        if not self._client.search_registered_models(f"name = '{registered}'"):
+            self._client.create_registered_model(registered)
+        version = self._client.create_model_version(
+            registered, logged.model_uri, logged.run_id, model_id=logged.model_id
+        )
+        if name == RECOMMENDED:
+            self._client.set_registered_model_alias(registered, RECOMMENDED, version.version)

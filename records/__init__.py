@@ -1,0 +1,1 @@
+"""The waveform record, and COMTRADE and CSV in and out."""

@@ -1,0 +1,73 @@
+"""Three-phase waveforms at one point, and the ratings that put them in per unit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import InputError
+
+VOLTAGE_NAMES = ("va", "vb", "vc")
+CURRENT_NAMES = ("ia", "ib", "ic")
+
+
+@dataclass(frozen=True)
+class Nameplate:
+    """Nominal frequency, line-to-line voltage at the measuring point, and the generator's rating."""
+
+    nominal_hz: float
+    kv: float
+    mva: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not (math.isfinite(value) and value > 0):
+                raise InputError(f"{name} is {value}. Give a number above zero.")
+
+    @property
+    def phase_voltage_v(self) -> float:
+        """Rated RMS voltage to ground."""
+        return self.kv * 1e3 / math.sqrt(3)
+
+    @property
+    def current_a(self) -> float:
+        """Rated RMS current."""
+        return self.mva * 1e6 / (3 * self.phase_voltage_v)
+
+
+@dataclass(frozen=True)
+class Record:
+    """Evenly sampled waveforms; time counts from the first sample.
+
+    Attributes
+    ----------
+    voltage_v : ndarray of shape (n_samples, 3)
+        Phases A, B and C to ground.
+    current_a : ndarray of shape (n_samples, 3)
+        Out of the generator.
+    kv, mva : float or None
+        The ratings, where they are known.
+    """
+
+    voltage_v: np.ndarray
+    current_a: np.ndarray
+    sample_rate_hz: float
+    nominal_hz: float
+    kv: float | None = None
+    mva: float | None = None
+    voltage_names: tuple[str, ...] = VOLTAGE_NAMES
+    current_names: tuple[str, ...] = CURRENT_NAMES
+
+    @property
+    def time_s(self) -> np.ndarray:
+        return np.arange(len(self.voltage_v)) / self.sample_rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.voltage_v) / self.sample_rate_hz
+
+    @property
+    def nameplate(self) -> Nameplate:
+        if self.kv is None or self.mva is None:
+            raise InputError("The record has no ratings. Give kv and mva, or call assume_ratings.")
+        return Nameplate(self.nominal_hz, self.kv, self.mva)

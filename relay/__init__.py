@@ -1,0 +1,1 @@
+"""Run time: every detector's trip logic, and the model file."""

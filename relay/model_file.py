@@ -1,0 +1,94 @@
+"""The model file: one detector as JSON, with its format version, its features and its provenance."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..records.errors import InputError, suggest
+from ..records.files import read_text, write_text
+from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
+from .detector import Detector
+from .frequency_shape import Morphology, Oscillation, SvdLda
+from .nearest_window import NearestWindow
+from .plain import from_plain, to_plain
+
+FORMAT = "islanding-model"
+FORMAT_VERSION = 1
+#: Names become file names, stage names and package versions.
+NAME_PATTERN = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
+DETECTOR_CLASSES: dict[str, type[Detector]] = {
+    cls.kind: cls
+    for cls in (
+        FrequencyRelay,
+        RocofRelay,
+        VectorShiftRelay,
+        VoltageRelay,
+        Morphology,
+        Oscillation,
+        SvdLda,
+        NearestWindow,
+    )
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    detector: Detector
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+
+def build_detector(kind: Any, settings: Any, key: str) -> Detector:
+    if not isinstance(kind, str) or kind not in DETECTOR_CLASSES:
+        raise InputError(f"{key}: '{kind}' is no kind of detector. {suggest(str(kind), DETECTOR_CLASSES)}")
+    return from_plain(DETECTOR_CLASSES[kind], settings, key)
+
+
+def model_to_json(model: Model) -> str:
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "name": model.name,
+        "kind": model.detector.kind,
+        "features": model.detector.features,
+        "provenance": model.provenance,
+        "settings": to_plain(model.detector),
+    }
+    return json.dumps(content, allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def save_model(path: Path, model: Model) -> None:
+    write_text(path, model_to_json(model))
+
+
+def load_model(path: str | Path) -> Model:
+    remedy = "Train or export it again."
+    try:
+        content = json.loads(read_text(Path(path)))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged, or no model file ({error}). {remedy}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{path}: is no islanding model file. Name a file from data/models.")
+    try:
+        version = from_plain(int, content.get("format_version"), "format_version")
+        if version <= FORMAT_VERSION:
+            return _model_from(content)
+    except InputError as error:
+        raise InputError(f"{path}: is damaged. {error} {remedy}") from None
+    raise InputError(
+        f"{path}: has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade it."
+    )
+
+
+def _model_from(content: dict[str, Any]) -> Model:
+    name, provenance = from_plain(str, content.get("name"), "name"), content.get("provenance")
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError("name must be lower-case words joined by underscores.")
+    if not isinstance(provenance, dict):
+        raise InputError("provenance must be a mapping.")
+    detector = build_detector(content.get("kind"), content.get("settings"), "settings")
+    if content.get("features") != list(detector.features):
+        raise InputError("features are not those that this kind of detector reads.")
+    return Model(name, detector, provenance)

@@ -1,0 +1,1 @@
+"""Feeder and event descriptions, the electromagnetic-transient solver and the instrument model."""

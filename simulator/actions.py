@@ -1,0 +1,53 @@
+"""What happens to a feeder, and when. Times count from the record's first sample."""
+
+from dataclasses import dataclass
+
+from ..records.errors import InputError, suggest
+
+FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "ABCG")
+
+
+@dataclass(frozen=True)
+class Open:
+    """Part the contacts of a breaker, or of a named load or capacitor. Each pole waits for its current zero."""
+
+    name: str
+    at_s: float
+
+
+@dataclass(frozen=True)
+class Close:
+    """Close all poles of a breaker, or connect a named load or capacitor."""
+
+    name: str
+    at_s: float
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A short circuit that goes out at the current zeros after `until_s`, or stays.
+
+    `ohm` is from each faulted phase to ground, between the two phases, or (ABC) from each to a star point.
+    """
+
+    bus: str
+    type: str
+    ohm: float
+    at_s: float
+    until_s: float | None = None
+    name: str = "fault"
+
+    def __post_init__(self) -> None:
+        if self.type not in FAULT_TYPES:
+            raise InputError(f"'{self.type}' is no fault type. {suggest('', FAULT_TYPES)}")
+        if not 0 <= self.ohm < float("inf"):
+            raise InputError(f"The fault resistance is {self.ohm} ohm. Give zero or more.")
+        if self.until_s is not None and not self.until_s > self.at_s:
+            raise InputError("The fault ends before it starts. Give it a duration above zero.")
+
+    @property
+    def phases(self) -> str:
+        return self.type.removesuffix("G")
+
+
+Action = Open | Close | Fault

@@ -1,0 +1,191 @@
+"""The parts of a feeder. docs/feeders.md describes each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from .schema import Strict
+
+PHASES = "ABC"
+
+
+def _check_phases(text: str) -> str:
+    text = text.upper()
+    if not text or len(set(text)) != len(text) or not set(text) <= set(PHASES):
+        raise ValueError(f"'{text}' is not a set of phases. Write letters of ABC, each once.")
+    return text
+
+
+Phases = Annotated[str, AfterValidator(_check_phases)]
+Matrix = tuple[tuple[float, ...], ...]
+Winding = Literal["grounded_wye", "wye", "delta"]
+
+
+class Source(Strict):
+    """A grounded-wye EMF behind an impedance. The zero sequence defaults to the positive."""
+
+    bus: str
+    kv: PositiveFloat
+    voltage_pu: PositiveFloat = 1
+    r_ohm: NonNegativeFloat
+    x_ohm: PositiveFloat
+    r0_ohm: NonNegativeFloat | None = None
+    x0_ohm: PositiveFloat | None = None
+
+
+class LineType(Strict):
+    """Phase matrices for each km, with the neutral reduced out. One number means uncoupled phases."""
+
+    r_ohm_km: Matrix
+    x_ohm_km: Matrix
+    b_us_km: Matrix = ((0.0,),)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _number_is_a_matrix(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else [[value]]
+
+    @field_validator("*")
+    @classmethod
+    def _is_passive(cls, matrix: Matrix) -> Matrix:
+        if not 1 <= len(matrix) <= 3 or any(len(row) != len(matrix) for row in matrix):
+            raise ValueError("give one number, or a square matrix of up to three rows.")
+        if not np.allclose(matrix, np.transpose(matrix)) or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise ValueError(
+                "the matrix must be symmetric and positive semi-definite. Check the mutual terms."
+            )
+        return matrix
+
+    @model_validator(mode="after")
+    def _has_impedance(self) -> Self:
+        if len({len(matrix) for matrix in self._matrices} - {1}) > 1:
+            raise ValueError("the matrices differ in size. Give them all one row for each phase.")
+        r, x, _ = self.per_km(self.size)
+        if np.linalg.eigvalsh(r + x)[0] <= 0:
+            raise ValueError("the impedance is zero. Use a breaker for an ideal connection.")
+        return self
+
+    @property
+    def _matrices(self) -> tuple[Matrix, Matrix, Matrix]:
+        return self.r_ohm_km, self.x_ohm_km, self.b_us_km
+
+    @property
+    def size(self) -> int:
+        return max(map(len, self._matrices))
+
+    def per_km(self, phase_count: int) -> list[np.ndarray]:
+        """Return R, X and B, each of shape (phase_count, phase_count)."""
+        return [m[0][0] * np.eye(phase_count) if len(m) == 1 else np.array(m) for m in self._matrices]
+
+
+class Series(Strict):
+    """An element between two buses, named 'from-to' unless it has a name."""
+
+    name: str = ""
+    from_bus: str
+    to_bus: str
+    phases: Phases = PHASES
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_name(cls, content: Any) -> Any:
+        if isinstance(content, dict) and not content.get("name"):
+            return {**content, "name": f"{content.get('from_bus')}-{content.get('to_bus')}"}
+        return content
+
+    @model_validator(mode="after")
+    def _joins_two_buses(self) -> Self:
+        if self.from_bus == self.to_bus:
+            raise ValueError(f"both ends are at {self.from_bus}. Change from_bus or to_bus.")
+        return self
+
+
+class Line(Series):
+    type: str
+    length_km: PositiveFloat
+
+
+class Breaker(Series):
+    closed: bool = True
+
+
+class Transformer(Series):
+    """Single-phase units without magnetising branch. Across delta and wye, the low side lags 30 degrees."""
+
+    mva: PositiveFloat
+    from_kv: PositiveFloat
+    to_kv: PositiveFloat
+    from_connection: Winding = "grounded_wye"
+    to_connection: Winding = "grounded_wye"
+    r_pct: NonNegativeFloat
+    x_pct: PositiveFloat
+
+    @model_validator(mode="after")
+    def _partial_bank_is_grounded(self) -> Self:
+        if len(self.phases) < 3 and {self.from_connection, self.to_connection} != {"grounded_wye"}:
+            raise ValueError("a one- or two-phase bank must be grounded_wye on both sides.")
+        return self
+
+
+class TapControl(Strict):
+    """Sets the taps before an event, from the voltage less the drop across a line-drop compensator."""
+
+    target_pu: PositiveFloat
+    band_pu: PositiveFloat = 2 / 120
+    r_ohm: float = 0
+    x_ohm: float = 0
+    max_tap: int = Field(default=16, ge=0)
+
+
+class Regulator(Series):
+    """An ideal ratio of 1 + step_pu * tap in each phase. Taps never move during an event."""
+
+    taps: tuple[float, ...]
+    step_pu: PositiveFloat = 0.00625
+    control: TapControl | None = None
+
+    @model_validator(mode="after")
+    def _one_tap_a_phase(self) -> Self:
+        if len(self.taps) != len(self.phases) or any(abs(tap * self.step_pu) > 0.5 for tap in self.taps):
+            raise ValueError(f"give one tap for each of the phases {self.phases}, within +-0.5 pu.")
+        return self
+
+
+class Shunt(Strict):
+    """Power is the total at the bus's nominal voltage, shared equally between the legs."""
+
+    name: str = ""
+    bus: str
+    connection: Literal["wye", "delta"] = "wye"
+    phases: Phases = PHASES
+    closed: bool = True
+
+    @model_validator(mode="after")
+    def _delta_spans_phases(self) -> Self:
+        if self.connection == "delta" and len(self.phases) < 2:
+            raise ValueError("a delta connection needs two or three phases, such as AB.")
+        return self
+
+    @property
+    def legs(self) -> list[str]:
+        """The terminals of each leg: one phase to ground, or two phases."""
+        if self.connection == "wye":
+            return list(self.phases)
+        return [self.phases] if len(self.phases) == 2 else ["AB", "BC", "CA"]
+
+
+class Load(Shunt):
+    kw: NonNegativeFloat
+    kvar: float = 0
+
+
+class Capacitor(Shunt):
+    kvar: PositiveFloat
+
+
+class Meter(Strict):
+    """The voltage of `bus`, and the current that `element` sends into it."""
+
+    bus: str
+    element: str

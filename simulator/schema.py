@@ -1,0 +1,69 @@
+"""The base of every description that users write in YAML, and its error messages."""
+
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from ..records.errors import InputError, suggest
+from ..records.files import read_text
+
+
+class Strict(BaseModel):
+    """Immutable, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    def but(self, **changes: Any) -> Self:
+        """Return a copy with `changes`, which are not validated."""
+        return self.model_copy(update=changes)
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_yaml(path: Path, scalars_as_text: bool = False) -> dict[str, Any]:
+    """Read a YAML mapping. With `scalars_as_text`, a bus called 010 or 1.10 keeps its name."""
+    try:
+        content = YAML(typ="base" if scalars_as_text else "safe", pure=True).load(read_text(path))
+    except MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: {error.problem}. Mend the YAML there; indent with spaces.") from None
+    except (YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: is not YAML ({str(error).splitlines()[0]}). Check the file.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: holds no 'key: value' pairs. Start from a copy of a shipped file.")
+    return content
+
+
+def validate(model: type[Model], content: Any, place: object) -> Model:
+    """Return `content` as a `model`, or raise one error that lists each fault by its key."""
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        faults = [_describe(fault, model) for fault in error.errors()]
+        more = [f"and {len(faults) - 10} more"] if len(faults) > 10 else []
+        raise InputError(f"{place}: " + "\n  ".join(faults[:10] + more)) from None
+
+
+def _describe(fault: ErrorDetails, model: type[BaseModel]) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        hint = suggest(str(fault["loc"][-1]), _field_names(model))
+        return f"{key} is not a known key. {hint if hint.startswith('Did') else 'Remove it.'}"
+    if fault["type"] == "missing":
+        return f"{key} is missing. Add it."
+    message = fault["msg"].removeprefix("Value error, ")
+    if isinstance(fault["input"], str | int | float) and fault["type"] != "value_error":
+        message += f", not {fault['input']!r}."
+    return f"{key}: {message}" if key else message
+
+
+def _field_names(model: type[BaseModel]) -> set[str]:
+    schema = model.model_json_schema()
+    return {
+        name for part in [schema, *schema.get("$defs", {}).values()] for name in part.get("properties", {})
+    }

@@ -50,10 +50,10 @@ detectors:
     window_s: [0.1667, 0.25, 0.3333]
     delay_s: [0.05, 0.1, 0.2, 0.3]
     train_span_s: [0.0, 0.2, 1.0]
-  damicore_5: {kind: damicore, cycles: 5, distance: ncd, windows: 1500, levels: 16, scale_quantile: 1.0}
-  damicore_10: {kind: damicore, cycles: 10, distance: ncd, windows: 1500, levels: 16, scale_quantile: 1.0}
-  damicore_5_euclidean: {kind: damicore, cycles: 5, distance: euclidean, windows: 1500, scale_quantile: 1.0}
-  damicore_10_euclidean: {kind: damicore, cycles: 10, distance: euclidean, windows: 1500, scale_quantile: 1.0}
+  damicore_5: {kind: damicore, cycles: 5, distance: ncd, windows: 1500, levels: 16, scale_quantile: [1.0, 0.9]}
+  damicore_10: {kind: damicore, cycles: 10, distance: ncd, windows: 1500, levels: 16, scale_quantile: [1.0, 0.9]}
+  damicore_5_euclidean: {kind: damicore, cycles: 5, distance: euclidean, windows: 1500, scale_quantile: [1.0, 0.9]}
+  damicore_10_euclidean: {kind: damicore, cycles: 10, distance: euclidean, windows: 1500, scale_quantile: [1.0, 0.9]}
 
   # Marchesan (2016), sections 3.3 and 3.4. His 1 ms lag is shorter than a frame, so it is always tuned.
   morphology: {kind: morphology, element_s: 0.1, instant_hz: 0.5, delayed_hz: 0.05, delay_s: 0.1333}

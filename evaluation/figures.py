@@ -21,9 +21,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 )
 
 
-def panels(
-    count: int, columns: int, width: float, height: float, share: bool = True
-) -> tuple[Figure, list[Axes]]:
+def panels(count: int, columns: int, width: float, height: float, share: bool = True) -> tuple[Figure, list[Axes]]:
     """Return a grid of `count` axes, each `width` by `height` inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
@@ -37,6 +35,4 @@ def panels(
 
 def save(figure: Figure, path: Path) -> None:
     with atomic_path(path) as scratch:
-        figure.savefig(
-            scratch, dpi=100, metadata={"Software": None} if path.suffix.lower() == ".png" else None
-        )
+        figure.savefig(scratch, dpi=100, metadata={"Software": None} if path.suffix.lower() == ".png" else None)

@@ -44,14 +44,7 @@ def detection_times(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Fi
     for axes, (name, outcome) in zip(grid, outcomes.items(), strict=True):
         early = outcome.is_island & outcome.false_trip
         missed = outcome.is_island & ~outcome.detected & ~early
-        axes.plot(
-            imbalance,
-            np.maximum(1e3 * outcome.detection_s, 3),
-            ".",
-            color=BLUE,
-            markersize=3,
-            label="detected",
-        )
+        axes.plot(imbalance, np.maximum(1e3 * outcome.detection_s, 3), ".", color=BLUE, markersize=3, label="detected")
         for rows, height_ms, colour, label in (
             (missed, _MISSED_ROW_MS, RED, "not detected within 2 s"),
             (early, _EARLY_ROW_MS, ORANGE, "tripped before the breaker opened"),
@@ -63,9 +56,7 @@ def detection_times(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Fi
         axes.set_xticks([-50, -20, -5, 0, 5, 20, 50], ["-50", "-20", "-5", "0", "5", "20", "50"])
         axes.set_yticks([10, 100, 1000], ["10", "100", "1000"])
         axes.minorticks_off()
-    figure.supxlabel(
-        "active-power surplus in the island, % of the generator's rating (linear within 5%)", fontsize=11
-    )
+    figure.supxlabel("active-power surplus in the island, % of the generator's rating (linear within 5%)", fontsize=11)
     figure.supylabel("detection time, ms", fontsize=11)
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, markerscale=2)
     return figure
@@ -77,18 +68,13 @@ def false_trips(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Figure
     by_kind = trips.groupby(table["kind"].to_numpy())
     percent = 100 * by_kind.mean().T
     islands = set(table["kind"][table["island_s"].notna()])
-    labels = [
-        f"{kind}{', before it' if kind in islands else ''} ({count})"
-        for kind, count in by_kind.size().items()
-    ]
+    labels = [f"{kind}{', before it' if kind in islands else ''} ({count})" for kind, count in by_kind.size().items()]
     figure = Figure(figsize=(4 + 0.7 * len(labels), 2.2 + 0.3 * len(percent)), layout="constrained")
     axes = figure.subplots()
     axes.imshow(percent, cmap="Oranges", vmin=0, vmax=100, aspect="auto")
     for (row, column), value in np.ndenumerate(percent.to_numpy()):
         text = f"{value:.1f}" if 0 < value < 10 else f"{value:.0f}"
-        axes.text(
-            column, row, text, ha="center", va="center", color="white" if value > 60 else "black", fontsize=9
-        )
+        axes.text(column, row, text, ha="center", va="center", color="white" if value > 60 else "black", fontsize=9)
     axes.set_xticks(range(len(labels)), labels, rotation=35, ha="right", parse_math=False)
     axes.set_yticks(range(len(percent)), percent.index)
     axes.set_title("False trips, % of each kind's events (their count)")

@@ -22,18 +22,9 @@ def summarise(outcomes: Outcomes) -> Metrics:
     detected = outcomes.detected[outcomes.is_island]
     secure = ~outcomes.false_trip[~outcomes.is_island]
     metrics: Metrics = {}
-    for name, right in (
-        ("dependability", detected),
-        ("security", secure),
-        ("accuracy", np.append(detected, secure)),
-    ):
-        figures = (
-            (right.mean(), *wilson_interval(int(right.sum()), len(right))) if len(right) else (None,) * 3
-        )
-        metrics |= {
-            name + end: _rounded(figure, 6)
-            for end, figure in zip(("", "_low", "_high"), figures, strict=True)
-        }
+    for name, right in (("dependability", detected), ("security", secure), ("accuracy", np.append(detected, secure))):
+        figures = (right.mean(), *wilson_interval(int(right.sum()), len(right))) if len(right) else (None,) * 3
+        metrics |= {name + end: _rounded(figure, 6) for end, figure in zip(("", "_low", "_high"), figures, strict=True)}
     times_ms = 1e3 * outcomes.detection_s[outcomes.detected]
     for name, percent in (("median_ms", 50), ("p95_ms", 95)):
         metrics[name] = _rounded(np.percentile(times_ms, percent) if len(times_ms) else None, 1)
@@ -49,12 +40,7 @@ def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: li
         for value in sorted(table[column].dropna().unique())
     ]
     return pd.DataFrame(
-        {
-            "detector": name,
-            "by": column,
-            "group": value,
-            **summarise(Outcomes(o.trip_s[rows], o.island_s[rows])),
-        }
+        {"detector": name, "by": column, "group": value, **summarise(Outcomes(o.trip_s[rows], o.island_s[rows]))}
         for name, o in outcomes.items()
         for column, value, rows in groups
     )

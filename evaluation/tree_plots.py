@@ -44,10 +44,8 @@ def _draw_branches(axes: Axes, tree: Tree) -> np.ndarray:
     for child, parent in tree.edges:
         arc = np.linspace(angle[parent], angle[child], 2 + int(20 * abs(angle[parent] - angle[child])))
         points = np.append(radius[parent] * np.exp(1j * arc), radius[child] * np.exp(1j * angle[child]))
-        paths.append(np.column_stack([points.real, points.imag]))
-    axes.add_collection(
-        LineCollection(paths, colors="#555555", linewidths=min(0.9, 15 / np.sqrt(len(order))))
-    )
+        paths.append(np.column_stack([np.real(points), np.imag(points)]))
+    axes.add_collection(LineCollection(paths, colors="#555555", linewidths=min(0.9, 15 / np.sqrt(len(order)))))
     axes.set_aspect("equal")
     axes.set_axis_off()
     return angle[: tree.leaf_count]
@@ -92,8 +90,7 @@ def cluster_tree(tree: Tree, names: Sequence[str], clusters: np.ndarray) -> Figu
     reach = 1.1
     if len(names) <= _MAX_LABELLED_LEAVES:
         labels = [
-            name if len(name) <= _MAX_LABEL_CHARACTERS else "…" + name[1 - _MAX_LABEL_CHARACTERS :]
-            for name in names
+            name if len(name) <= _MAX_LABEL_CHARACTERS else "…" + name[1 - _MAX_LABEL_CHARACTERS :] for name in names
         ]
         reach += 0.03 * max(map(len, labels))
         for label, angle, colour in zip(labels, angles, colours, strict=True):
@@ -109,8 +106,6 @@ def cluster_tree(tree: Tree, names: Sequence[str], clusters: np.ndarray) -> Figu
                 parse_math=False,
             )
     axes.set(
-        title=f"{len(names)} different files in {len(along_rim)} clusters",
-        xlim=(-reach, reach),
-        ylim=(-reach, reach),
+        title=f"{len(names)} different files in {len(along_rim)} clusters", xlim=(-reach, reach), ylim=(-reach, reach)
     )
     return figure

@@ -52,9 +52,7 @@ class FeatureExtractor:
 def extract(record: Record) -> Frames:
     """Return the frames of a whole record, which must have its ratings."""
     extractor = FeatureExtractor(record.nameplate, record.sample_rate_hz)
-    blocks = [
-        slice(start, start + _BLOCK_SAMPLES) for start in range(0, len(record.voltage_v), _BLOCK_SAMPLES)
-    ]
+    blocks = [slice(start, start + _BLOCK_SAMPLES) for start in range(0, len(record.voltage_v), _BLOCK_SAMPLES)]
     parts = [Frames.empty(record.nominal_hz)]
     parts += [extractor.feed(record.voltage_v[block], record.current_a[block]) for block in blocks]
     return Frames(

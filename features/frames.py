@@ -49,9 +49,7 @@ PHASE_EXTREMES = ("lowest_phase_voltage_pu", "highest_phase_voltage_pu")
 NAMES = TEN_FEATURES + EXTRA_INDICES + PHASE_EXTREMES
 #: The indices that are in per unit of the generator's rating.
 NEEDS_POWER_BASE = frozenset(
-    name
-    for name in NAMES
-    if "_pu" in name and any(w in name for w in ("power", "current", "impedance", "_dp", "_dq"))
+    name for name in NAMES if "_pu" in name and any(w in name for w in ("power", "current", "impedance", "_dp", "_dq"))
 )
 _COLUMN = {name: column for column, name in enumerate(NAMES)}
 

@@ -36,9 +36,7 @@ def guarded_ratio(numerator: np.ndarray, denominator: np.ndarray, floor: float) 
     return numerator * denominator / (denominator**2 + floor**2)
 
 
-def oscillation_hz(
-    now_hz: np.ndarray, middle_hz: np.ndarray, oldest_hz: np.ndarray, lag_s: float
-) -> np.ndarray:
+def oscillation_hz(now_hz: np.ndarray, middle_hz: np.ndarray, oldest_hz: np.ndarray, lag_s: float) -> np.ndarray:
     """Return the frequency of the sine through three frequency deviations that lie `lag_s` apart.
 
     Marchesan (2016), equation 3.38. It is zero where no sine fits.
@@ -56,6 +54,7 @@ class IndexMeter:
         self._rate_hz = FRAMES_PER_CYCLE * nominal_hz
         self._smooth = Smoother(OUTPUT_CUTOFF_HZ, self._rate_hz)
         self._baseline = Smoother(1 / (2 * np.pi * _BASELINE_TIME_CONSTANT_S), self._rate_hz)
+        self._slow_frequency = Smoother(1 / (2 * np.pi * _BASELINE_TIME_CONSTANT_S), self._rate_hz)
         self._previous = Delay(1)
         self._before_increment = Delay(_INCREMENT_FRAMES)
         self._middle = Delay(_OSCILLATION_LAG_FRAMES)
@@ -114,12 +113,11 @@ class IndexMeter:
         }
 
     def _incremental_impedance(self, v1: np.ndarray, i1: np.ndarray, frequency_hz: np.ndarray) -> np.ndarray:
-        # Carry the old phasors forward at their own frequency, so that a steady offset is no increment.
-        turn = np.exp(2j * np.pi * (frequency_hz - self._nominal_hz) * _INCREMENT_FRAMES / self._rate_hz)
+        # Carry the old phasors forward at the slow mean frequency, so that a steady offset is no increment.
+        offset_hz = self._slow_frequency(frequency_hz - self._nominal_hz)
+        turn = np.exp(2j * np.pi * offset_hz * _INCREMENT_FRAMES / self._rate_hz)
         old_v1, old_i1, old_turn = self._before_increment(np.column_stack([v1, i1, turn])).T
-        return guarded_ratio(
-            np.abs(v1 - old_v1 * old_turn), np.abs(i1 - old_i1 * old_turn), _CURRENT_FLOOR_PU
-        )
+        return guarded_ratio(np.abs(v1 - old_v1 * old_turn), np.abs(i1 - old_i1 * old_turn), _MAGNITUDE_FLOOR_PU)
 
 
 def _rms(phases: np.ndarray) -> np.ndarray:

@@ -38,9 +38,7 @@ class Phasors:
 
 @cache
 def _input_filter(nominal_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    section = np.asarray(signal.butter(2, INPUT_CUTOFF_HZ, fs=SAMPLES_PER_CYCLE * nominal_hz, output="sos"))[
-        0
-    ]
+    section = np.asarray(signal.butter(2, INPUT_CUTOFF_HZ, fs=SAMPLES_PER_CYCLE * nominal_hz, output="sos"))[0]
     return section[:3], section[3:]
 
 

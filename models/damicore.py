@@ -50,16 +50,12 @@ class Damicore(ClusterMixin, BaseEstimator):
             rows, objects = None, list(X)
         else:
             rows = np.asarray(validate_data(self, X, dtype=np.float64))  # pyright: ignore[reportArgumentType]
-            objects = (
-                encode_rows(rows, self.levels) if self.distance == "ncd" else [row.tobytes() for row in rows]
-            )
+            objects = encode_rows(rows, self.levels) if self.distance == "ncd" else [row.tobytes() for row in rows]
 
         leaf_of: dict[bytes, int] = {}
         self.leaves_ = np.array([leaf_of.setdefault(x, len(leaf_of)) for x in objects])
         if len(leaf_of) < MIN_OBJECTS:
-            raise InputError(
-                f"DAMICORE needs {MIN_OBJECTS} different objects, and there are {len(leaf_of)}. Add more."
-            )
+            raise InputError(f"DAMICORE needs {MIN_OBJECTS} different objects, and there are {len(leaf_of)}. Add more.")
         if rows is None or self.distance == "ncd":
             self.distances_ = ncd_matrix(list(leaf_of), self.compression_level)
         else:

@@ -16,9 +16,7 @@ def fast_newman(edges: np.ndarray, weights: np.ndarray | None = None) -> tuple[n
     """
     count = int(edges.max()) + 1
     links: list[dict[int, float]] = [{} for _ in range(count)]
-    for (a, b), weight in zip(
-        edges.tolist(), [1] * len(edges) if weights is None else weights.tolist(), strict=True
-    ):
+    for (a, b), weight in zip(edges.tolist(), [1] * len(edges) if weights is None else weights.tolist(), strict=True):
         links[a][b] = links[b][a] = links[a].get(b, 0) + weight
     degrees = [sum(neighbours.values()) for neighbours in links]
     total = sum(degrees)

@@ -32,9 +32,7 @@ def ncd_matrix(objects: Sequence[bytes], level: int = 3) -> np.ndarray:
     distances = np.zeros((len(ordered), len(ordered)))
     for k, x in enumerate(ordered):
         together = np.array([len(compress(x + y)) for y in ordered[k + 1 :]])
-        distances[k, k + 1 :] = (together - np.minimum(alone[k], alone[k + 1 :])) / np.maximum(
-            alone[k], alone[k + 1 :]
-        )
+        distances[k, k + 1 :] = (together - np.minimum(alone[k], alone[k + 1 :])) / np.maximum(alone[k], alone[k + 1 :])
     place = np.argsort(order)
     return np.maximum(distances + distances.T, 0)[np.ix_(place, place)]
 

@@ -46,9 +46,7 @@ def neighbor_joining(distances: np.ndarray) -> Tree:
     """Return the tree of a symmetric matrix of shape (n, n), n >= 3. Branch lengths may be negative."""
     matrix = np.array(distances, dtype=np.float64, order="C")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 3:
-        raise ValueError(
-            f"The distances have shape {matrix.shape}. Give a square matrix of at least 3 objects."
-        )
+        raise ValueError(f"The distances have shape {matrix.shape}. Give a square matrix of at least 3 objects.")
     if not (np.isfinite(matrix).all() and np.allclose(matrix, matrix.T) and not matrix.diagonal().any()):
         raise ValueError("The distances must be finite and symmetric, with zeros on the diagonal.")
     return Tree(*_join(matrix))

@@ -32,7 +32,8 @@ class DamicoreSettings(Strict):
     distance: Distance
     windows: int = Field(ge=4, le=20_000)
     levels: int = Field(default=16, ge=2, le=256)
-    scale_quantile: float = Field(default=1, gt=0, le=1)
+    #: Each feature is divided by this quantile of its magnitude; 1 is the thesis's. Validation picks one.
+    scale_quantile: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], Field(min_length=1)] = (1.0,)
     seed: int = Field(default=0, ge=0)
 
 
@@ -44,10 +45,7 @@ class Candidates:
 
 
 Recipe = SvdLdaSettings | DamicoreSettings | Candidates
-_TRAINED: dict[str, type[SvdLdaSettings | DamicoreSettings]] = {
-    "svd_lda": SvdLdaSettings,
-    "damicore": DamicoreSettings,
-}
+_TRAINED: dict[str, type[SvdLdaSettings | DamicoreSettings]] = {"svd_lda": SvdLdaSettings, "damicore": DamicoreSettings}
 
 
 def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
@@ -58,9 +56,7 @@ def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
     fixed = {name: value for name, value in entry.items() if name not in ("kind", "tune")}
     tune = entry.get("tune", {})
     if not isinstance(tune, dict) or not all(isinstance(values, list) and values for values in tune.values()):
-        raise InputError(
-            f"{key}.tune must give a list of values for each setting, as in delay_s: [0.1, 0.2]."
-        )
+        raise InputError(f"{key}.tune must give a list of values for each setting, as in delay_s: [0.1, 0.2].")
     if both := fixed.keys() & tune.keys():
         raise InputError(f"{key}.{min(both)} is both set and tuned. Remove one.")
     choices = [dict(zip(tune, values, strict=True)) for values in product(*tune.values())]

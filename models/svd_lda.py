@@ -57,9 +57,7 @@ class SvdLdaClassifier(ClassifierMixin, BaseEstimator):
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
         if len(self.classes_) != 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(self.classes_)} class(es)."
-            )
+            raise ValueError(f"Only binary classification is supported. y has {len(self.classes_)} class(es).")
         is_positive = labels == self.classes_[1]
 
         _, singular_values, vectors = linalg.svd(windows, full_matrices=False)

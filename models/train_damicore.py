@@ -6,15 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..relay.detector import first_time_s, frames_in
-from ..relay.nearest_window import (
-    ISLAND,
-    NON_ISLAND,
-    SUSPECT,
-    NearestWindow,
-    feature_windows,
-    ten_features,
-    trip_logic,
-)
+from ..relay.nearest_window import ISLAND, NON_ISLAND, SUSPECT, NearestWindow, feature_windows, ten_features, trip_logic
 from .damicore import Damicore
 from .dataset import Events
 from .settings import DamicoreSettings
@@ -28,35 +20,39 @@ _STORED_DECIMALS = 5
 STEADY = "quiet"
 
 
-def train_damicore(settings: DamicoreSettings, events: Events) -> tuple[NearestWindow, dict[str, Any]]:
+def train_damicore(
+    settings: DamicoreSettings, train: Events, validation: Events
+) -> tuple[NearestWindow, dict[str, Any]]:
     """Return the detector, and notes for its provenance, which hold the tree."""
     window_s = settings.cycles / _THESIS_HZ
-    magnitudes = np.abs(np.vstack([ten_features(frames) for frames in events.frames]))
-    scales = np.quantile(magnitudes, settings.scale_quantile, axis=0)
-    scales[scales == 0] = 1
-    windows, kinds, is_island = _mined_windows(events, settings, window_s)
-    windows = np.round(windows / scales, _STORED_DECIMALS)
-
-    mined = Damicore(settings.distance, settings.levels).fit(windows.reshape(len(windows), -1))
-    island_share = np.bincount(mined.labels_, is_island) / np.bincount(mined.labels_)
-    cluster_classes = np.select([island_share == 1, island_share > 0], [ISLAND, SUSPECT], NON_ISLAND)
-    detector = NearestWindow(window_s, scales, windows, cluster_classes[mined.labels_], 0.0, None)
+    magnitudes = np.abs(np.vstack([ten_features(frames) for frames in train.frames]))
+    windows, kinds, is_island = _mined_windows(train, settings, window_s)
+    mined, candidates = None, []
+    for quantile in settings.scale_quantile:
+        scales = np.quantile(magnitudes, quantile, axis=0)
+        scales[scales == 0] = 1
+        scaled = windows / scales
+        # The encoding for NCD ranks each value, so one tree serves every scale.
+        if mined is None or settings.distance != "ncd":
+            mined = Damicore(settings.distance, settings.levels).fit(scaled.reshape(len(scaled), -1))
+        classes = cluster_classes(mined.labels_, is_island)[mined.labels_]
+        detector = NearestWindow(window_s, scales, scaled.round(_STORED_DECIMALS), classes, 0.0, None)
+        candidates.append((tune_settings(detector, train), mined, quantile))
+    detector, mined, quantile = max(candidates, key=lambda candidate: validation.outcomes(candidate[0]).merit)
     first_of_leaf = np.unique(mined.leaves_, return_index=True)[1]
-    return tune_settings(detector, events), {
-        "clusters": dict(
-            zip(
-                ("non_island", "suspect", "island"),
-                np.bincount(cluster_classes, minlength=3).tolist(),
-                strict=True,
-            )
-        ),
-        "tree": {
-            "parents": mined.tree_.parents.tolist(),
-            "lengths": np.round(mined.tree_.lengths, _STORED_DECIMALS).tolist(),
-            "kinds": kinds[first_of_leaf].tolist(),
-            "classes": detector.classes[first_of_leaf].tolist(),
-        },
+    tree = {
+        "parents": mined.tree_.parents.tolist(),
+        "lengths": mined.tree_.lengths.round(_STORED_DECIMALS).tolist(),
+        "kinds": kinds[first_of_leaf].tolist(),
+        "classes": detector.classes[first_of_leaf].tolist(),
     }
+    return detector, {"scale_quantile": quantile, "tree": tree}
+
+
+def cluster_classes(labels: np.ndarray, is_island: np.ndarray) -> np.ndarray:
+    """Section 6.1.2: a cluster of only islanding windows is an island's, and one with some is suspect."""
+    island_share = np.bincount(labels, is_island) / np.bincount(labels)
+    return np.select([island_share == 1, island_share > 0], [ISLAND, SUSPECT], NON_ISLAND)
 
 
 def _mined_windows(
@@ -70,16 +66,13 @@ def _mined_windows(
     offered = []
     for event, frames in enumerate(events.frames):
         length = frames_in(window_s, frames.step_s)
-        before, onset = np.searchsorted(
-            frames.time_s, [events.table["event_s"].iloc[event], events.onset_s[event]]
-        )
+        before, onset = np.searchsorted(frames.time_s, [events.table["event_s"].iloc[event], events.onset_s[event]])
         ends = range(onset + length - 1, min(onset + frames_in(_MINED_S, frames.step_s), len(frames)), length)
         offered += [(event, end, True) for end in ends] + ([(event, before - 1, False)] if before else [])
     chosen = np.sort(np.random.default_rng(settings.seed).permutation(len(offered))[: settings.windows])
     numbers, ends, disturbed = np.array(offered)[chosen].T
     windows = [
-        feature_windows(events.frames[n], window_s, settings.cycles)[end]
-        for n, end in zip(numbers, ends, strict=True)
+        feature_windows(events.frames[n], window_s, settings.cycles)[end] for n, end in zip(numbers, ends, strict=True)
     ]
     kinds = np.where(disturbed, events.table["kind"].to_numpy(str)[numbers], STEADY)
     return np.array(windows), kinds, (disturbed == 1) & ~np.isnan(events.island_s[numbers])
@@ -103,6 +96,4 @@ def tune_settings(detector: NearestWindow, events: Events) -> NearestWindow:
 
     min_dist = float(max(_MIN_DIST_CANDIDATES, key=lambda candidate: merit(candidate, None)))
     alerts = [*range(frames_in(_MINED_S, detector.window_s)), None]
-    return replace(
-        detector, min_dist=min_dist, trip_alert=max(alerts, key=lambda alert: merit(min_dist, alert)[0])
-    )
+    return replace(detector, min_dist=min_dist, trip_alert=max(alerts, key=lambda alert: merit(min_dist, alert)[0]))

@@ -19,35 +19,25 @@ _POINTS_PER_S = 120
 _THRESHOLD_CANDIDATES = 200
 
 
-def train_svd_lda(
-    settings: SvdLdaSettings, train: Events, validation: Events
-) -> tuple[SvdLda, dict[str, Any]]:
+def train_svd_lda(settings: SvdLdaSettings, train: Events, validation: Events) -> tuple[SvdLda, dict[str, Any]]:
     """Return the detector, and notes for its provenance."""
     scored = []
     for window_s, span_s in product(settings.window_s, settings.train_span_s):
         windows, is_island = _training_windows(train, settings.arm_hz, window_s, span_s)
         fitted = SvdLdaClassifier(settings.components, threshold="midpoint").fit(windows, is_island)
-        detector = SvdLda(
-            settings.arm_hz, window_s, fitted.components_, fitted.direction_, fitted.threshold_, 0.0
-        )
+        detector = SvdLda(settings.arm_hz, window_s, fitted.components_, fitted.direction_, fitted.threshold_, 0.0)
         notes = {"train_span_s": span_s, "training_windows": len(windows)}
-        scored += [
-            (outcomes.merit, tuned, notes) for tuned, outcomes in _tunings(detector, settings, validation)
-        ]
+        scored += [(outcomes.merit, tuned, notes) for tuned, outcomes in _tunings(detector, settings, validation)]
     _, detector, notes = max(scored, key=lambda entry: entry[0])
     return detector, notes
 
 
-def _training_windows(
-    events: Events, arm_hz: float, window_s: float, span_s: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _training_windows(events: Events, arm_hz: float, window_s: float, span_s: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the armed windows of each event that begin within `span_s` of its first. The thesis's span is zero."""
     points = round(window_s * _POINTS_PER_S)
     parts, labels = [np.empty((0, points))], []
     for frames, onset_s, island_s in zip(events.frames, events.onset_s, events.island_s, strict=True):
-        windows, armed = deviation_windows(
-            frames.frequency_deviation_hz, frames.step_s, window_s, points, arm_hz
-        )
+        windows, armed = deviation_windows(frames.frequency_deviation_hz, frames.step_s, window_s, points, arm_hz)
         ends = np.flatnonzero(armed & (frames.time_s - window_s > onset_s))
         ends = ends[ends <= ends[:1] + frames_in(span_s, frames.step_s)] if len(ends) else ends
         parts.append(windows[ends])
@@ -62,17 +52,13 @@ def _training_windows(
 
 def _tunings(detector: SvdLda, settings: SvdLdaSettings, events: Events) -> Iterator[tuple[SvdLda, Outcomes]]:
     """Yield the detector at each delay and threshold worth trying, with how it fares on `events`."""
-    projections = [
-        detector.projection(frames.frequency_deviation_hz, frames.step_s) for frames in events.frames
-    ]
+    projections = [detector.projection(frames.frequency_deviation_hz, frames.step_s) for frames in events.frames]
     for delay_s in settings.delay_s:
         # The highest threshold that would have tripped by each frame rises, so one search serves all thresholds.
         tripping = []
         for projection, frames in zip(projections, events.frames, strict=True):
             size = frames_in(delay_s, frames.step_s) + 1
-            sustained = minimum_filter1d(
-                projection, size, origin=(size - 1) // 2, mode="constant", cval=-np.inf
-            )
+            sustained = minimum_filter1d(projection, size, origin=(size - 1) // 2, mode="constant", cval=-np.inf)
             tripping.append(np.maximum.accumulate(sustained))
         thresholds = np.array([detector.threshold])
         peaks = np.unique([levels[-1] for levels in tripping if np.isfinite(levels[-1])])

@@ -16,4 +16,4 @@ def train_detector(recipe: Recipe, train: Events, validation: Events) -> tuple[D
         return best, {"candidates": len(recipe.detectors)}
     if isinstance(recipe, SvdLdaSettings):
         return train_svd_lda(recipe, train, validation)
-    return train_damicore(recipe, train)
+    return train_damicore(recipe, train, validation)

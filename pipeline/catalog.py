@@ -27,8 +27,6 @@ def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
             raise InputError(f"There is no detector '{name}'. {suggest(name, params.scored)}")
         if model := at_hand(name):
             return model
-        raise InputError(
-            f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path."
-        )
+        raise InputError(f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path.")
 
     return [named(name) for name in names] or [model for name in params.scored if (model := at_hand(name))]

@@ -10,9 +10,7 @@ from .. import __version__
 from ..records.errors import InputError, describe
 from .commands import clustering, projects, recordings, simulation
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     projects.init,
     simulation.simulate,

@@ -29,17 +29,13 @@ def cluster_folder(folder: Path, output: Path, distance: str, level: int) -> dic
 
     first_of_leaf = np.unique(fitted.leaves_, return_index=True)[1]
     leaf_names = [names[k] for k in first_of_leaf]
-    rows = (
-        [name, *distances.round(6).tolist()]
-        for name, distances in zip(leaf_names, fitted.distances_, strict=True)
-    )
+    rows = ([name, *distances.round(6).tolist()] for name, distances in zip(leaf_names, fitted.distances_, strict=True))
     write_rows(output / "distances.csv", [["file", *leaf_names], *rows])
     write_text(output / "tree.nwk", fitted.tree_.newick(leaf_names) + "\n")
     twins = ["" if first_of_leaf[leaf] == k else leaf_names[leaf] for k, leaf in enumerate(fitted.leaves_)]
     clusters = fitted.labels_.tolist()
     write_rows(
-        output / "clusters.csv",
-        [("file", "cluster", "duplicate_of"), *zip(names, clusters, twins, strict=True)],
+        output / "clusters.csv", [("file", "cluster", "duplicate_of"), *zip(names, clusters, twins, strict=True)]
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -74,9 +70,7 @@ def _numeric_rows(paths: list[Path]) -> np.ndarray:
         try:
             rows.append(np.asarray_chkfinite(words, dtype=float))
         except ValueError as error:
-            raise InputError(
-                f"{path}: {str(error)[:80]}. Give files of numbers only, or use --distance ncd."
-            ) from None
+            raise InputError(f"{path}: {str(error)[:80]}. Give files of numbers only, or use --distance ncd.") from None
         if not 0 < len(rows[-1]) == len(rows[0]):
             raise InputError(
                 f"{path}: has {len(rows[-1])} numbers, and {paths[0]} {len(rows[0])}. Give each the same count."

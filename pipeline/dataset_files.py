@@ -68,9 +68,7 @@ class Dataset:
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{folder}: is missing or unfinished. Run 'dvc repro'.") from error
         if version > FORMAT_VERSION:
-            raise InputError(
-                f"{folder}: has format {version}, newer than this release reads. Upgrade islanding."
-            )
+            raise InputError(f"{folder}: has format {version}, newer than this release reads. Upgrade islanding.")
         return cls(folder, manifest, table)
 
     @property
@@ -79,14 +77,7 @@ class Dataset:
 
     def records(self, shard: int) -> list[Record]:
         return [
-            Record(
-                samples[:, :3],
-                samples[:, 3:],
-                row["sample_rate_hz"],
-                row["nominal_hz"],
-                row["kv"],
-                row["mva"],
-            )
+            Record(samples[:, :3], samples[:, 3:], row["sample_rate_hz"], row["nominal_hz"], row["kv"], row["mva"])
             for row, samples in self._read(shard, "samples")
         ]
 
@@ -99,9 +90,7 @@ class Dataset:
     def split(self, name: str) -> Events:
         """Return the frames of one split of a features folder."""
         if self.manifest.get("features") != list(NAMES):
-            raise InputError(
-                f"{self.folder}: holds other features than this release. Run 'dvc repro -f -s features'."
-            )
+            raise InputError(f"{self.folder}: holds other features than this release. Run 'dvc repro -f -s features'.")
         frames = [
             Frames(time_s.copy(), values.copy(), row["nominal_hz"])
             for shard in self.shards

@@ -17,19 +17,14 @@ class RelayModel(PythonModel):
     def load_context(self, context: PythonModelContext) -> None:
         self._model = import_module("islanding_relay").load_model(context.artifacts["model"])
 
-    def predict(self, context, model_input, params=None):  # noqa: ANN001, ANN201 (MLflow would enforce annotations)
+    def predict(self, context: PythonModelContext, model_input, params: dict[str, Any] | None = None) -> Any:  # noqa: ANN001
         channels, io, extractor = (
             import_module(f"islanding_relay.{name}")
             for name in ("records.channels", "records.io", "features.extractor")
         )
         columns: dict[str, Any] = {name: model_input[name].to_numpy(float) for name in model_input}
-        time_s, ratings = (
-            columns.pop("time_s"),
-            {name: value or None for name, value in (params or {}).items()},
-        )
-        recording = channels.Recording(
-            time_s, [channels.Channel(*column) for column in columns.items()], **ratings
-        )
+        time_s, ratings = (columns.pop("time_s"), {name: value or None for name, value in (params or {}).items()})
+        recording = channels.Recording(time_s, [channels.Channel(*column) for column in columns.items()], **ratings)
         record = io.assume_ratings(io.assemble(recording), "the record")
         return pd.DataFrame({"trip_s": [self._model.detector.trip_s(extractor.extract(record))]}, dtype=float)
 

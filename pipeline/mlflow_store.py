@@ -45,17 +45,13 @@ def open_experiment(client: MlflowClient, project: Project) -> str:
 def model_of_run(project: Project, run_id: str, detector: str | None) -> Model:
     """Return a child run's model, or that of `detector` under a parent run."""
     if not os.environ.get("MLFLOW_TRACKING_URI") and not (home(project) / "mlflow.db").is_file():
-        raise InputError(
-            f"There is no mlflow.db in {home(project)}. Run 'dvc repro', or set MLFLOW_TRACKING_URI."
-        )
+        raise InputError(f"There is no mlflow.db in {home(project)}. Run 'dvc repro', or set MLFLOW_TRACKING_URI.")
     client = connect(project)
     try:
         run = client.get_run(run_id)
         runs = [run]
         if "detector" not in run.data.tags:
-            runs = client.search_runs(
-                [run.info.experiment_id], f"tags.mlflow.parentRunId = '{run.info.run_id}'"
-            )
+            runs = client.search_runs([run.info.experiment_id], f"tags.mlflow.parentRunId = '{run.info.run_id}'")
         by_name = {each.data.tags.get("detector", ""): each for each in runs}
         name = detector or run.data.tags.get("detector", RECOMMENDED)
         if name not in by_name:

@@ -33,9 +33,7 @@ class Params(Strict):
     def _detectors_are_sound(self) -> Self:
         for name in self.detectors:
             if name == RECOMMENDED or not re.fullmatch(NAME_PATTERN, name):
-                raise ValueError(
-                    f"detectors.{name}: use lower-case words joined by _, other than '{RECOMMENDED}'."
-                )
+                raise ValueError(f"detectors.{name}: use lower-case words joined by _, other than '{RECOMMENDED}'.")
             self.recipe(name)
         if self.export.detector not in self.scored:
             raise ValueError(

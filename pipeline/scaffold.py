@@ -37,10 +37,7 @@ def init_project(folder: Path) -> None:
         "params.yaml": (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8"),
         ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
         ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
-        **{
-            f"data/feeders/{path.name}": path.read_text(encoding="utf-8")
-            for path in shipped_feeders().values()
-        },
+        **{f"data/feeders/{path.name}": path.read_text(encoding="utf-8") for path in shipped_feeders().values()},
     }
     if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists, and nothing was changed. Name a new or empty folder.")

@@ -38,16 +38,12 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     if request.event not in EVENTS:
         raise InputError(f"--event: there is no '{request.event}'. {suggest(request.event, EVENTS)}")
     scale = request.load_scale
-    feeder = feeder.but(
-        loads=tuple(load.but(kw=load.kw * scale, kvar=load.kvar * scale) for load in feeder.loads)
-    )
+    feeder = feeder.but(loads=tuple(load.but(kw=load.kw * scale, kvar=load.kvar * scale) for load in feeder.loads))
     mva, breakers = feeder.protected.mva, [breaker.name for breaker in feeder.islanding_breakers()]
     breaker = request.breaker or next(iter(breakers), "")
     islands, has_mismatch = request.event.endswith("island"), (request.dp_pu, request.dq_pu) != (None, None)
     if breaker not in breakers and (islands or has_mismatch or request.breaker):
-        raise InputError(
-            f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}"
-        )
+        raise InputError(f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}")
     if has_mismatch:
         mismatch_mva = complex(request.dp_pu or 0, request.dq_pu or 0) * mva
         feeder = solve_steady_state(feeder, exchange=Exchange(breaker, mismatch_mva)).feeder
@@ -56,13 +52,7 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     if request.event.startswith("fault"):
         feeder, bus = _fault_place(feeder, request.place or feeder.relay_meter.bus)
         actions.append(
-            Fault(
-                bus,
-                request.fault_type.upper(),
-                request.fault_ohm,
-                request.at_s,
-                request.at_s + request.fault_s,
-            )
+            Fault(bus, request.fault_type.upper(), request.fault_ohm, request.at_s, request.at_s + request.fault_s)
         )
     if islands:
         actions.append(Open(breaker, request.at_s + (request.fault_s if actions else 0)))
@@ -96,7 +86,5 @@ def _toggle(feeder: Feeder, request: Request) -> Action:
     named = {shunt.name: shunt for shunt in getattr(feeder, group) if shunt.name}
     name = request.switch or next(iter(named), "")
     if name not in named:
-        raise InputError(
-            f"--switch must be one of the {group} with a name in the feeder file. {suggest(name, named)}"
-        )
+        raise InputError(f"--switch must be one of the {group} with a name in the feeder file. {suggest(name, named)}")
     return (Open if named[name].closed else Close)(name, request.at_s)

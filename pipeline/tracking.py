@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +49,12 @@ def log_pipeline_run(project: Project, params: Params) -> str:
         for latest in client.search_runs([experiment_id], finished, max_results=1):
             if latest.data.tags.get("fingerprint") == fingerprint:
                 return f"MLflow already has these results, as run {latest.info.run_id}."
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            # The signature is explicit, so MLflow needs neither.
+            warnings.filterwarnings("ignore", ".*(Add type hints|An input example was not provided)")
             run_id = _Logger(project, params, client, experiment_id, Path(scratch)).log(fingerprint)
     except MlflowException as error:
-        raise InputError(
-            f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db."
-        ) from None
+        raise InputError(f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db.") from None
     return f"Logged run {run_id}. See it with 'mlflow ui'."
 
 
@@ -99,9 +100,7 @@ class _Logger:
             for name, figures in json.loads(project.metrics.read_text()).items()
         }
         self._trips = pd.read_csv(project.trips)
-        self._tags = source_tags(project) | {
-            "data_hash": Dataset.open(project.features).manifest["data_hash"]
-        }
+        self._tags = source_tags(project) | {"data_hash": Dataset.open(project.features).manifest["data_hash"]}
         self._event_params = flatten(params.simulate.model_dump(mode="json"), "simulate.")
         for name, source in relay_sources().items():
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
@@ -122,19 +121,13 @@ class _Logger:
     def _log_detector(self, name: str) -> None:
         model = load_model(self._project.model(name))
         folder = self._scratch / "runs" / name
-        outcomes = {
-            name: Outcomes(
-                *(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s"))
-            )
-        }
+        outcomes = {name: Outcomes(*(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s")))}
         save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
         save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
         shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
         with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
             settings = flatten(model.provenance["recipe"], "recipe.") | flatten(to_plain(model.detector))
-            mlflow.log_params(
-                {"detector": model.provenance.get("chosen", name), **settings, **self._event_params}
-            )
+            mlflow.log_params({"detector": model.provenance.get("chosen", name), **settings, **self._event_params})
             mlflow.log_metrics(self._metrics[name])
             mlflow.log_artifacts(str(folder))
             if name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None:

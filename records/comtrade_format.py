@@ -28,9 +28,7 @@ def read_comtrade(path: Path) -> Recording:
             config_text = read_text(config)
             described = comtrade.Cfg(ignore_warnings=True)
             described.read(config_text)
-            loaded.read(
-                config_text, read_text(data) if described.ft.upper() == "ASCII" else data.read_bytes()
-            )
+            loaded.read(config_text, read_text(data) if described.ft.upper() == "ASCII" else data.read_bytes())
             if header_path := _companion(path, ".hdr"):
                 header = header_path.read_text(encoding="latin-1")
     except InputError:
@@ -40,24 +38,16 @@ def read_comtrade(path: Path) -> Recording:
     if len({rate for rate, _ in loaded.cfg.sample_rates}) > 1:
         raise InputError(f"{path}: has several sample rates. Export it at one rate.")
     channels = [
-        Channel(
-            about.name.strip(), np.asarray(values) * _to_primary(about), about.uu.strip(), about.ph.strip()
-        )
+        Channel(about.name.strip(), np.asarray(values) * _to_primary(about), about.uu.strip(), about.ph.strip())
         for about, values in zip(loaded.cfg.analog_channels, loaded.analog, strict=True)
     ]
     return Recording(
-        np.asarray(loaded.time),
-        channels,
-        loaded.frequency or None,
-        _rating(header, "kv"),
-        _rating(header, "mva"),
+        np.asarray(loaded.time), channels, loaded.frequency or None, _rating(header, "kv"), _rating(header, "mva")
     )
 
 
 def _companion(path: Path, suffix: str) -> Path | None:
-    return next(
-        (p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None
-    )
+    return next((p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None)
 
 
 def _to_primary(channel: comtrade.AnalogChannel) -> float:
@@ -94,9 +84,7 @@ def write_comtrade(path: Path, record: Record) -> None:
         "0,0",
         "F,0",
     ]
-    ratings = [
-        f"rated_{unit} = {value!r}" for unit, value in (("kv", record.kv), ("mva", record.mva)) if value
-    ]
+    ratings = [f"rated_{unit} = {value!r}" for unit, value in (("kv", record.kv), ("mva", record.mva)) if value]
     with atomic_path(path.with_suffix(".dat")) as scratch:
         rows.tofile(scratch)
     write_text(path.with_suffix(".hdr"), "".join(f"{line}\r\n" for line in ratings))

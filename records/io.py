@@ -34,9 +34,7 @@ def read_record(
     """
     path = Path(path)
     if not path.is_file():
-        raise InputError(
-            f"{path}: {'is a folder' if path.is_dir() else 'no such file'}. Name a record's file."
-        )
+        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}. Name a record's file.")
     recording = read_comtrade(path) if path.suffix.lower() in (".cfg", ".dat", ".cff") else read_csv(path)
     try:
         record = assemble(recording, voltage, current)
@@ -84,9 +82,7 @@ def assemble(
 def first_cycles_rms(record: Record) -> tuple[float, float]:
     """Return the RMS voltage to ground and the RMS current at the record's start, over the three phases."""
     start = slice(round(MIN_CYCLES * record.sample_rate_hz / record.nominal_hz))
-    voltage_v, current_a = (
-        float(np.sqrt(np.mean(x[start] ** 2))) for x in (record.voltage_v, record.current_a)
-    )
+    voltage_v, current_a = (float(np.sqrt(np.mean(x[start] ** 2))) for x in (record.voltage_v, record.current_a))
     return voltage_v, current_a
 
 

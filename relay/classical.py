@@ -44,11 +44,7 @@ class FrequencyRelay(Detector):
     def decide(self, frames: Frames) -> np.ndarray:
         deviation_hz, enabled = frames.frequency_deviation_hz, frames["voltage_pu"] >= self.min_voltage_pu
         trips = [
-            held(
-                enabled & ((deviation_hz < -s.under_hz) | (deviation_hz > s.over_hz)),
-                s.delay_s,
-                frames.step_s,
-            )
+            held(enabled & ((deviation_hz < -s.under_hz) | (deviation_hz > s.over_hz)), s.delay_s, frames.step_s)
             for s in self.stages
         ]
         return np.any(trips, axis=0)

@@ -14,9 +14,7 @@ from .stream import BUNDLED_MODEL
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="islanding-relay", description="An exported anti-islanding relay.")
-    replay = parser.add_subparsers(required=True, dest="command").add_parser(
-        "replay", help="run it over records"
-    )
+    replay = parser.add_subparsers(required=True, dest="command").add_parser("replay", help="run it over records")
     replay.add_argument("records", nargs="+", type=Path, metavar="RECORD", help="COMTRADE or CSV files")
     replay.add_argument("--detector", metavar="NAME", help="fail unless this is the package's detector")
     replay.add_argument("--voltage", metavar="A,B,C", help="the voltage channels")
@@ -33,9 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         model = load_model(BUNDLED_MODEL)
         if arguments.detector not in (None, model.name, model.provenance.get("chosen")):
-            raise InputError(
-                f"This package holds only '{model.name}'. Export '{arguments.detector}' to use it."
-            )
+            raise InputError(f"This package holds only '{model.name}'. Export '{arguments.detector}' to use it.")
     except InputError as error:
         print(describe(error), file=sys.stderr)
         return 1

@@ -77,9 +77,7 @@ def load_model(path: str | Path) -> Model:
             return _model_from(content)
     except InputError as error:
         raise InputError(f"{path}: is damaged. {error} {remedy}") from None
-    raise InputError(
-        f"{path}: has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade it."
-    )
+    raise InputError(f"{path}: has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade it.")
 
 
 def _model_from(content: dict[str, Any]) -> Model:

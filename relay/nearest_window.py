@@ -21,9 +21,7 @@ def feature_windows(frames: Frames, window_s: float, rows: int) -> np.ndarray:
     return lagged(ten_features(frames), window_s / rows * np.arange(rows)[::-1], frames.step_s)
 
 
-def trip_logic(
-    classes: np.ndarray, distances: np.ndarray, min_dist: float, trip_alert: int | None
-) -> np.ndarray:
+def trip_logic(classes: np.ndarray, distances: np.ndarray, min_dist: float, trip_alert: int | None) -> np.ndarray:
     """Trip on a near island window, or when more than `trip_alert` windows in a row may be one."""
     trips = (classes == ISLAND) & (distances < min_dist)
     return trips if trip_alert is None else trips | held(classes != NON_ISLAND, trip_alert, 1)
@@ -56,9 +54,7 @@ class NearestWindow(Detector):
     def __post_init__(self) -> None:
         require_positive(self, "window_s")
         require_duration(self, "window_s")
-        require(
-            self.scales.shape == (10,) and (self.scales > 0).all(), "scales needs ten numbers above zero."
-        )
+        require(self.scales.shape == (10,) and (self.scales > 0).all(), "scales needs ten numbers above zero.")
         require(
             self.windows.shape[2:] == (10,) and self.windows.shape[:1] == self.classes.shape,
             "windows needs one matrix of ten columns for each entry of classes.",

@@ -26,9 +26,7 @@ class ReadOptions:
     mva: float | None = None
 
     def read(self, path: Path) -> Record:
-        voltage, current = (
-            x and [name.strip() for name in x.split(",")] for x in (self.voltage, self.current)
-        )
+        voltage, current = (x and [name.strip() for name in x.split(",")] for x in (self.voltage, self.current))
         return read_record(path, voltage or None, current or None, self.kv, self.mva)
 
 
@@ -53,9 +51,7 @@ def replay(path: Path, models: Sequence[Model], options: ReadOptions) -> Replay:
     return Replay(record, frames, [Verdict(str(path), m.name, m.detector.trip_s(frames)) for m in models])
 
 
-def replay_all(
-    paths: Sequence[Path], models: Sequence[Model], options: ReadOptions
-) -> tuple[list[Verdict], int]:
+def replay_all(paths: Sequence[Path], models: Sequence[Model], options: ReadOptions) -> tuple[list[Verdict], int]:
     """Return the verdicts and the count of unreadable files, each of which is logged and stops no other."""
     verdicts, failures = [], 0
     for path in paths:
@@ -73,6 +69,4 @@ def format_verdicts(verdicts: Sequence[Verdict], as_json: bool) -> str:
     rows = [("record", "detector", "trip")]
     rows += [(v.record, v.detector, "none" if v.trip_s is None else f"{v.trip_s:.4f} s") for v in verdicts]
     record_width, detector_width = (max(len(row[column]) for row in rows) for column in (0, 1))
-    return "\n".join(
-        f"{record:{record_width}}  {name:{detector_width}}  {trip}" for record, name, trip in rows
-    )
+    return "\n".join(f"{record:{record_width}}  {name:{detector_width}}  {trip}" for record, name, trip in rows)

@@ -9,10 +9,14 @@ FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "
 
 @dataclass(frozen=True)
 class Open:
-    """Part the contacts of a breaker, or of a named load or capacitor. Each pole waits for its current zero."""
+    """Part the contacts of a breaker, or of a named load or capacitor. Each pole waits for its current zero.
+
+    With `chop` it does not wait, like the ideal switch of some other simulators.
+    """
 
     name: str
     at_s: float
+    chop: bool = False
 
 
 @dataclass(frozen=True)

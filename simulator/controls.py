@@ -13,20 +13,17 @@ CONSTANT, STEAM, DIESEL = 0, 1, 2
 
 _EXCITER_SETTINGS = "tr_s ka ta_s ke te_s tb_s tc_s kf tf_s min_pu max_pu"
 EXCITER = np.dtype(
-    floats(_EXCITER_SETTINGS)
-    + floats("voltage_weight reactive_weight reference sensed lag regulator washout")
+    floats(_EXCITER_SETTINGS) + floats("voltage_weight reactive_weight reference sensed lag regulator washout")
 )
 GOVERNOR = np.dtype(
-    [("kind", np.int64), ("delay_steps", np.int64)]
-    + floats("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
+    floats("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
     + floats("relay_s servo_s max_rate_pu_s chest_s reheat_s high_pressure_fraction relay chest reheater")
     + floats("k t1_s t2_s t3_s t4_s t5_s t6_s box box_rate lead actuator")
+    + [("kind", np.int64), ("delay_steps", np.int64)]
 )
 
 
-def start_exciter(
-    exciter: Any, generator: Generator, field_voltage: float, voltage: float, reactive: float
-) -> None:
+def start_exciter(exciter: Any, generator: Generator, field_voltage: float, voltage: float, reactive: float) -> None:
     """Set the reference that holds `field_voltage` at the given terminal voltage and reactive power."""
     if generator.exciter is None:
         return
@@ -100,9 +97,7 @@ def step_exciter(e: Any, field_voltage: float, voltage: float, reactive: float, 
 
 
 @njit(inline="always")
-def step_governor(
-    g: Any, delay_line: np.ndarray, torque: float, speed: float, step: int, step_s: float
-) -> float:
+def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, step: int, step_s: float) -> float:
     """Return the next driving torque."""
     if g.kind == STEAM:
         g.relay = _lag(g.relay, g.setpoint + (g.speed_reference - speed) / g.droop_pu, g.relay_s, step_s)

@@ -52,9 +52,7 @@ class LineType(Strict):
         if not 1 <= len(matrix) <= 3 or any(len(row) != len(matrix) for row in matrix):
             raise ValueError("give one number, or a square matrix of up to three rows.")
         if not np.allclose(matrix, np.transpose(matrix)) or np.linalg.eigvalsh(matrix)[0] < -1e-9:
-            raise ValueError(
-                "the matrix must be symmetric and positive semi-definite. Check the mutual terms."
-            )
+            raise ValueError("the matrix must be symmetric and positive semi-definite. Check the mutual terms.")
         return matrix
 
     @model_validator(mode="after")

@@ -10,15 +10,7 @@ from ..records.record import Record
 from .actions import FAULT_TYPES, Action, Close, Fault, Open
 from .feeder import Feeder
 from .instrument import sample
-from .operating_point import (
-    SWITCHED_CAPACITOR,
-    SWITCHED_LOAD,
-    Point,
-    draw_point,
-    grid_side_buses,
-    log_uniform,
-    pick,
-)
+from .operating_point import SWITCHED_CAPACITOR, SWITCHED_LOAD, Point, draw_point, grid_side_buses, log_uniform, pick
 from .plan import Slot
 from .settings import DEADLINE_S, ISLAND_KINDS, EventSettings, Kind
 from .solver import STEPS_PER_CYCLE, Run, SimulationError, simulate
@@ -54,9 +46,7 @@ def _switch(draw: Draw, name: str) -> Disturbance:
     shunt = next(shunt for shunt in feeder.shunts if shunt.name == name)
     size_pu = abs(complex(getattr(shunt, "kw", 0), shunt.kvar)) / 1e3 / feeder.protected.mva
     action = Open(name, draw.at_s) if shunt.closed else Close(name, draw.at_s)
-    return Disturbance(
-        feeder, [action], {"place": shunt.bus, "switched_pu": -size_pu if shunt.closed else size_pu}
-    )
+    return Disturbance(feeder, [action], {"place": shunt.bus, "switched_pu": -size_pu if shunt.closed else size_pu})
 
 
 def _fault(draw: Draw, then_island: bool = False) -> Disturbance:
@@ -67,9 +57,7 @@ def _fault(draw: Draw, then_island: bool = False) -> Disturbance:
         buses = [bus for bus in buses if bus in island] or [feeder.protected.bus]
     phases = feeder.bus_phases()
     places = [(bus, phases[bus], False) for bus in buses]
-    places += [
-        (line.name, line.phases, True) for line in feeder.lines if {line.from_bus, line.to_bus} <= set(buses)
-    ]
+    places += [(line.name, line.phases, True) for line in feeder.lines if {line.from_bus, line.to_bus} <= set(buses)]
     fault_type = pick(rng, [t for t in FAULT_TYPES if any(_can_have(t, phases) for _, phases, _ in places)])
     places = [place for place in places if _can_have(fault_type, place[1])]
     bus, _, is_line = places[rng.integers(len(places))]
@@ -83,9 +71,7 @@ def _fault(draw: Draw, then_island: bool = False) -> Disturbance:
     ohm = log_uniform(rng, faults.ohm) * (kv[bus] / feeder_kv) ** 2
     duration_s = rng.uniform(*faults.duration_s)
     lasts = then_island and rng.random() < faults.lasting_share
-    actions: list[Action] = [
-        Fault(bus, fault_type, ohm, draw.at_s, None if lasts else draw.at_s + duration_s)
-    ]
+    actions: list[Action] = [Fault(bus, fault_type, ohm, draw.at_s, None if lasts else draw.at_s + duration_s)]
     if then_island:
         actions.append(Open(draw.point.breaker, draw.at_s + duration_s))
     return Disturbance(

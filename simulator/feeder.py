@@ -5,23 +5,11 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..records.errors import InputError, suggest
 from ..records.record import Nameplate
-from .elements import (
-    PHASES,
-    Breaker,
-    Capacitor,
-    Line,
-    LineType,
-    Load,
-    Meter,
-    Regulator,
-    Series,
-    Source,
-    Transformer,
-)
+from .elements import PHASES, Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
 from .schema import Strict, read_yaml, validate
 
@@ -37,7 +25,7 @@ class Feeder(Strict):
     name: str
     nominal_hz: float
     source: Source
-    line_types: dict[str, LineType] = {}
+    line_types: dict[str, LineType] = Field(default_factory=dict)
     lines: tuple[Line, ...] = ()
     breakers: tuple[Breaker, ...] = ()
     transformers: tuple[Transformer, ...] = ()
@@ -118,11 +106,7 @@ class Feeder(Strict):
     def islanding_breakers(self) -> list[Breaker]:
         """Return the breakers whose opening cuts the protected generator off from the source."""
         bus = self.protected.bus
-        return [
-            b
-            for b in self.breakers
-            if b.closed and self.source.bus not in self.buses_joined_to(bus, [b.name])
-        ]
+        return [b for b in self.breakers if b.closed and self.source.bus not in self.buses_joined_to(bus, [b.name])]
 
     def split_line(self, name: str, fraction: float, new_bus: str) -> "Feeder":
         """Return the feeder with `new_bus` on a line, `fraction` of the way from its from_bus."""
@@ -159,9 +143,7 @@ class Feeder(Strict):
     def _check_lines(self) -> None:
         for line in self.lines:
             if line.type not in self.line_types:
-                raise ValueError(
-                    f"line {line.name}: no type '{line.type}'. {suggest(line.type, self.line_types)}"
-                )
+                raise ValueError(f"line {line.name}: no type '{line.type}'. {suggest(line.type, self.line_types)}")
             if self.line_types[line.type].size not in (1, len(line.phases)):
                 raise ValueError(f"line {line.name}: type {line.type} needs a row for each of {line.phases}.")
 
@@ -191,20 +173,13 @@ class Feeder(Strict):
     def _check_pcc(self) -> None:
         if self.pcc is None:
             return
-        ends = {
-            e.name: (e.from_bus, e.to_bus) for e in self.breakers + self.transformers if len(e.phases) == 3
-        }
+        ends = {e.name: (e.from_bus, e.to_bus) for e in self.breakers + self.transformers if len(e.phases) == 3}
         if self.pcc.element not in ends:
             hint = suggest(self.pcc.element, ends)
             raise ValueError(f"pcc.element must be a three-phase transformer or breaker. {hint}")
         grid_side = self.buses_joined_to(self.source.bus, [self.pcc.element])
-        if (
-            self.pcc.bus not in set(ends[self.pcc.element]) & set(grid_side)
-            or self.protected.bus in grid_side
-        ):
-            raise ValueError(
-                "pcc.element must be the generator's only tie, and pcc.bus its end on the grid's side."
-            )
+        if self.pcc.bus not in set(ends[self.pcc.element]) & set(grid_side) or self.protected.bus in grid_side:
+            raise ValueError("pcc.element must be the generator's only tie, and pcc.bus its end on the grid's side.")
 
 
 def shipped_feeders() -> dict[str, Path]:
@@ -219,14 +194,10 @@ def load_feeder(name_or_path: str | Path) -> Feeder:
         if str(name_or_path) not in shipped:
             raise InputError(f"{path}: no such file or shipped feeder. {suggest(str(name_or_path), shipped)}")
         path = shipped[str(name_or_path)]
-    return validate(
-        Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path
-    )
+    return validate(Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path)
 
 
 def _without_nulls(content: Any) -> Any:
     if isinstance(content, dict):
-        return {
-            key: _without_nulls(value) for key, value in content.items() if value not in ("", "~", "null")
-        }
+        return {key: _without_nulls(value) for key, value in content.items() if value not in ("", "~", "null")}
     return [_without_nulls(item) for item in content] if isinstance(content, list) else content

@@ -34,9 +34,7 @@ class Machine(Strict):
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
         if (self.xq_transient_pu is None) != (self.tq0_transient_s is None):
-            raise ValueError(
-                "give both xq_transient_pu and tq0_transient_s (round rotor) or neither (salient)."
-            )
+            raise ValueError("give both xq_transient_pu and tq0_transient_s (round rotor) or neither (salient).")
         for axis, synchronous, transient, subtransient in (
             ("d", self.xd_pu, self.xd_transient_pu, self.xd_subtransient_pu),
             ("q", self.xq_pu, self.xq_transient_pu or self.xq_pu, self.xq_subtransient_pu),

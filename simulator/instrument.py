@@ -20,9 +20,7 @@ def sample(run: Run, snr_db: float | None = None, rng: np.random.Generator | Non
     rate_hz = SAMPLES_PER_CYCLE * nameplate.nominal_hz
     if run.step_rate_hz % rate_hz:
         raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
-    sections = signal.butter(
-        4, _ANTI_ALIAS_HARMONIC * nameplate.nominal_hz, fs=run.step_rate_hz, output="sos"
-    )
+    sections = signal.butter(4, _ANTI_ALIAS_HARMONIC * nameplate.nominal_hz, fs=run.step_rate_hz, output="sos")
     filtered = np.asarray(signal.sosfilt(sections, run.readings[:, 0], axis=0))
     samples = filtered[run.lead_in_steps :: round(run.step_rate_hz / rate_hz)]
     if snr_db is not None:

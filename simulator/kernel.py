@@ -127,11 +127,9 @@ def _compile(source_digest: str) -> Callable[..., int]:
                 if not 0 < rotor.speed < _MAX_SPEED_PU:
                     return DIVERGED
             for term in range(len(traces.weights)):
-                traces.readings[step, traces.columns[term]] += (
-                    traces.weights[term] * state[traces.states[term]]
-                )
+                traces.readings[step, traces.columns[term]] += traces.weights[term] * state[traces.states[term]]
             for s in arcing:
-                if at_current_zero(state[s], old_state[s]):
+                if at_current_zero(float(state[s]), float(old_state[s])):
                     return step + 1
         return stop
 

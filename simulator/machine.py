@@ -49,11 +49,7 @@ def start_machine(
     to_rotor = cmath.exp(-1j * rotor["angle_rad"])
     flux, current = stator_flux * to_rotor, current_pu * to_rotor
 
-    d["x"], d["x_transient"], d["x_subtransient"] = (
-        machine.xd_pu,
-        machine.xd_transient_pu,
-        machine.xd_subtransient_pu,
-    )
+    d["x"], d["x_transient"], d["x_subtransient"] = (machine.xd_pu, machine.xd_transient_pu, machine.xd_subtransient_pu)
     d["transient_s"], d["subtransient_s"] = machine.td0_transient_s, machine.td0_subtransient_s
     q["x"], q["x_subtransient"] = machine.xq_pu, machine.xq_subtransient_pu
     q["x_transient"] = machine.xq_transient_pu or machine.xq_pu
@@ -103,8 +99,7 @@ def advance_machine(rotor: Any, d: Any, q: Any, rule: Rule) -> complex:
     rotor.speed += speed_change
     rotor.direction = complex(math.cos(rotor.angle_rad), math.sin(rotor.angle_rad))
     linkage = rotor.direction * complex(
-        _advance_axis(d, rotor.mean_reactance, rule.step_s),
-        _advance_axis(q, rotor.mean_reactance, rule.step_s),
+        _advance_axis(d, rotor.mean_reactance, rule.step_s), _advance_axis(q, rotor.mean_reactance, rule.step_s)
     )
     rate = rule.now * linkage + rule.last * rotor.last_linkage + rule.before * rotor.linkage_before
     rotor.linkage_before, rotor.last_linkage = rotor.last_linkage, linkage

@@ -71,13 +71,9 @@ class Network:
     def meter_matrix(self, meter: Meter) -> np.ndarray:
         """Return the (6, n_nodes + n_branches) matrix that reads a meter from the stacked v and i."""
         if meter.element not in self.branches:
-            raise InputError(
-                f"No element '{meter.element}' to meter. {suggest(meter.element, self.branches)}"
-            )
+            raise InputError(f"No element '{meter.element}' to meter. {suggest(meter.element, self.branches)}")
         if not any((meter.bus, phase) in self.nodes for phase in PHASES):
-            raise InputError(
-                f"No bus '{meter.bus}' to meter. {suggest(meter.bus, {b for b, _ in self.nodes})}"
-            )
+            raise InputError(f"No bus '{meter.bus}' to meter. {suggest(meter.bus, {b for b, _ in self.nodes})}")
         branches = np.array(self.branches[meter.element])
         terminals = self.incidence[branches].toarray()
         matrix = np.zeros((6, len(self.nodes) + len(self.closed)))
@@ -100,10 +96,9 @@ def build_network(feeder: Feeder, actions: Sequence[Action] = ()) -> Network:
     """Return the feeder's matrices, with a switch for all that `actions` operate."""
     operated = {action.name for action in actions if not isinstance(action, Fault)}
     switchable = [element.name for element in feeder.breakers + feeder.shunts if element.name]
+    switchable += [action.name for action in actions if isinstance(action, Fault)]
     for name in sorted(operated - set(switchable)):
-        raise InputError(
-            f"{feeder.name} has no breaker, load or capacitor '{name}'. {suggest(name, switchable)}"
-        )
+        raise InputError(f"{feeder.name} has no breaker, load or capacitor '{name}'. {suggest(name, switchable)}")
 
     builder = _Builder(feeder)
     builder.add_source()
@@ -145,9 +140,7 @@ class _Builder:
     def add_source(self) -> None:
         source = self._feeder.source
         resistance = _phase_matrix(source.r_ohm, source.r_ohm if source.r0_ohm is None else source.r0_ohm)
-        self._add_emf(
-            SOURCE, source.bus, resistance, _phase_matrix(source.x_ohm, source.x0_ohm or source.x_ohm)
-        )
+        self._add_emf(SOURCE, source.bus, resistance, _phase_matrix(source.x_ohm, source.x0_ohm or source.x_ohm))
 
     def add_generator(self, generator: Generator) -> None:
         machine, base_ohm = generator.machine, self._kv[generator.bus] ** 2 / generator.mva
@@ -157,15 +150,11 @@ class _Builder:
 
     def add_line(self, line: Line) -> None:
         r, x, b = (m * line.length_km for m in self._feeder.line_types[line.type].per_km(len(line.phases)))
-        near, far = (
-            [self._node(bus, phase) for phase in line.phases] for bus in (line.from_bus, line.to_bus)
-        )
+        near, far = ([self._node(bus, phase) for phase in line.phases] for bus in (line.from_bus, line.to_bus))
         self._add_block(line.name, [[(a, 1.0), (z, -1.0)] for a, z in zip(near, far, strict=True)], r, x)
         half_farad = (b * 1e-6 / self._omega / 2).tolist()
         for end in (near, far):
-            self._capacitance += [
-                (j, k, half_farad[m][n]) for m, j in enumerate(end) for n, k in enumerate(end)
-            ]
+            self._capacitance += [(j, k, half_farad[m][n]) for m, j in enumerate(end) for n, k in enumerate(end)]
 
     def add_transformer(self, bank: Transformer) -> None:
         from_is_high = bank.from_kv >= bank.to_kv
@@ -177,12 +166,8 @@ class _Builder:
         ohm_per_pct = to_v**2 / (bank.mva * 1e6 / len(bank.phases)) / 100
         for phase in bank.phases:
             primary = self._winding(bank, bank.from_bus, bank.from_connection, phase, mixed and from_is_high)
-            secondary = self._winding(
-                bank, bank.to_bus, bank.to_connection, phase, mixed and not from_is_high
-            )
-            terminals = [(n, sign * to_v / from_v) for n, sign in primary] + [
-                (n, -sign) for n, sign in secondary
-            ]
+            secondary = self._winding(bank, bank.to_bus, bank.to_connection, phase, mixed and not from_is_high)
+            terminals = [(n, sign * to_v / from_v) for n, sign in primary] + [(n, -sign) for n, sign in secondary]
             self._add_block(bank.name, [terminals], bank.r_pct * ohm_per_pct, bank.x_pct * ohm_per_pct)
 
     def add_poles(self, name: str, from_bus: str, to_bus: str, phases: str, closed: bool) -> None:
@@ -216,9 +201,7 @@ class _Builder:
         if fault.bus not in self._kv:
             raise InputError(f"{self._feeder.name} has no bus '{fault.bus}'. {suggest(fault.bus, self._kv)}")
         if missing := [phase for phase in fault.phases if (fault.bus, phase) not in self._nodes]:
-            raise InputError(
-                f"Bus {fault.bus} has no phase {missing[0]}. Choose another fault type or place."
-            )
+            raise InputError(f"Bus {fault.bus} has no phase {missing[0]}. Choose another fault type or place.")
         if fault.name in self._branches:
             raise InputError(f"The name '{fault.name}' is taken. Give each fault a name of its own.")
         ohm = max(fault.ohm, _NEGLIGIBLE_PU * self._kv[fault.bus] ** 2)
@@ -231,19 +214,13 @@ class _Builder:
 
     def finish(self) -> Network:
         node_kv = np.array([self._kv[bus] for bus, _ in self._nodes])
-        self._conductance += [
-            (node, node, _NEGLIGIBLE_PU / kv**2) for node, kv in enumerate(node_kv.tolist())
-        ]
+        self._conductance += [(node, node, _NEGLIGIBLE_PU / kv**2) for node, kv in enumerate(node_kv.tolist())]
         block_branches = np.full((len(self._blocks), 3), -1)
         resistance = np.tile(np.eye(3), (len(self._blocks), 1, 1))
         reactance = np.zeros_like(resistance)
         for k, (branches, r_ohm, x_ohm) in enumerate(self._blocks):
             size = len(branches)
-            block_branches[k, :size], resistance[k, :size, :size], reactance[k, :size, :size] = (
-                branches,
-                r_ohm,
-                x_ohm,
-            )
+            block_branches[k, :size], resistance[k, :size, :size], reactance[k, :size, :size] = (branches, r_ohm, x_ohm)
         count = len(self._nodes)
         return Network(
             self._nodes,
@@ -287,9 +264,7 @@ class _Builder:
         closed: bool = True,
     ) -> None:
         branches = range(len(self._closed), len(self._closed) + len(rows))
-        self._incidence += [
-            (b, node, sign) for b, row in zip(branches, rows, strict=True) for node, sign in row
-        ]
+        self._incidence += [(b, node, sign) for b, row in zip(branches, rows, strict=True) for node, sign in row]
         self._blocks.append((branches, r_ohm, x_ohm))
         self._closed += [closed] * len(rows)
         if name:
@@ -303,6 +278,4 @@ def _stamp(terminals: Terminals, value: float) -> list[tuple[int, int, float]]:
 def _matrix(entries: list[tuple[int, int, float]], rows: int, columns: int) -> sparse.csr_array:
     table = np.array(entries).reshape(-1, 3)
     table = table[table[:, 2] != 0]
-    return sparse.csr_array(
-        (table[:, 2], (table[:, 0].astype(int), table[:, 1].astype(int))), shape=(rows, columns)
-    )
+    return sparse.csr_array((table[:, 2], (table[:, 0].astype(int), table[:, 1].astype(int))), shape=(rows, columns))

@@ -50,9 +50,7 @@ def primary_buses(feeder: Feeder) -> list[str]:
 
 def check_can_island(feeder: Feeder) -> None:
     if not feeder.islanding_breakers():
-        raise InputError(
-            f"Feeder {feeder.name} cannot island. Add a breaker between the source and the generator."
-        )
+        raise InputError(f"Feeder {feeder.name} cannot island. Add a breaker between the source and the generator.")
 
 
 def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.random.Generator) -> Point:
@@ -75,10 +73,7 @@ def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.rando
         scale = rng.uniform(*ranges.load_scale)
         block, bank = _draw_switched(rating_mva, buses, settings, rng)
         load_mw = base_mw * scale + block.kw / 1e3 * (block.closed and block.bus in island)
-        needed_mw, margin_mw = (
-            load_mw - neighbours_mw + mismatch_pu.real * rating_mva,
-            _ESTIMATE_MARGIN * load_mw,
-        )
+        needed_mw, margin_mw = (load_mw - neighbours_mw + mismatch_pu.real * rating_mva, _ESTIMATE_MARGIN * load_mw)
         if not low_mw - margin_mw < needed_mw < high_mw + margin_mw:
             continue
         unbalance = rng.uniform(*ranges.load_unbalance)
@@ -116,16 +111,13 @@ def _draw_switched(
     kw, kvar = kva * power_factor, kva * math.sqrt(1 - power_factor**2)
     block = Load(name=SWITCHED_LOAD, bus=pick(rng, buses), kw=kw, kvar=kvar, closed=rng.random() < 0.5)
     kvar = rng.uniform(*sizes.capacitor_pu) * rating_mva * 1e3
-    return block, Capacitor(
-        name=SWITCHED_CAPACITOR, bus=pick(rng, buses), kvar=kvar, closed=rng.random() < 0.5
-    )
+    return block, Capacitor(name=SWITCHED_CAPACITOR, bus=pick(rng, buses), kvar=kvar, closed=rng.random() < 0.5)
 
 
 def _with_machine(feeder: Feeder, inertia_s: float, control: str) -> Feeder:
     unit = feeder.protected
     unit = unit.but(
-        machine=unit.machine.but(inertia_s=inertia_s),
-        exciter=unit.exciter and unit.exciter.but(control=control),
+        machine=unit.machine.but(inertia_s=inertia_s), exciter=unit.exciter and unit.exciter.but(control=control)
     )
     return feeder.but(generators=(unit, *feeder.generators[1:]))
 

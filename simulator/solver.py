@@ -70,18 +70,12 @@ def simulate(
     Raises SimulationError, with `name` in the message, if the run diverges.
     """
     if not 0 < duration_s <= MAX_DURATION_S:
-        raise InputError(
-            f"The duration is {duration_s:g} s. Give more than 0 and at most {MAX_DURATION_S:g} s."
-        )
+        raise InputError(f"The duration is {duration_s:g} s. Give more than 0 and at most {MAX_DURATION_S:g} s.")
     for action in actions:
         if not 0 <= action.at_s < duration_s:
-            raise InputError(
-                f"'{action.name}' acts at {action.at_s:g} s, outside the run's {duration_s:g} s."
-            )
+            raise InputError(f"'{action.name}' acts at {action.at_s:g} s, outside the run's {duration_s:g} s.")
     start = solve_steady_state(feeder, build_network(feeder, actions))
-    solver = _Solver(
-        start, meters or [feeder.relay_meter], duration_s, steps_per_cycle, source_angle_rad, name
-    )
+    solver = _Solver(start, meters or [feeder.relay_meter], duration_s, steps_per_cycle, source_angle_rad, name)
     for action in _switchings(actions):
         solver.run_until(action.at_s)
         solver.operate(action)
@@ -146,11 +140,12 @@ class _Solver:
     def operate(self, action: Open | Close) -> None:
         network = self._start.network
         poles = network.branches[action.name]
-        if isinstance(action, Open):
+        if isinstance(action, Open) and action.chop:
+            self._closed[poles], self._program = False, None
+            self._interrupted_s[action.name] = [(self._step - self._lead_in) / self._rate_hz] * len(poles)
+        elif isinstance(action, Open):
             self._interrupted_s.setdefault(action.name, [])
-            self._arcing.update(
-                {len(network.nodes) + pole: action.name for pole in poles if self._closed[pole]}
-            )
+            self._arcing.update({len(network.nodes) + pole: action.name for pole in poles if self._closed[pole]})
         else:
             self._arcing = {state: name for state, name in self._arcing.items() if name != action.name}
             self._closed[poles], self._program = True, None
@@ -175,9 +170,7 @@ class _Solver:
                 raise self._divergence()
             for state in [s for s in self._arcing if at_current_zero(self._state[s], self._old_state[s])]:
                 self._closed[state - len(network.nodes)], self._program = False, None
-                self._interrupted_s[self._arcing.pop(state)].append(
-                    (self._step - self._lead_in) / self._rate_hz
-                )
+                self._interrupted_s[self._arcing.pop(state)].append((self._step - self._lead_in) / self._rate_hz)
 
     def _divergence(self) -> SimulationError:
         return SimulationError(
@@ -206,13 +199,7 @@ class _Solver:
             current_pu = complex(np.vdot(BALANCED, start.current_a(generator.name))) / 3 / base_a * turn
             emf_pu = start.emf_v[g] / base_v * turn
             start_machine(
-                rotor,
-                machines.d_axes[g],
-                machines.q_axes[g],
-                generator.machine,
-                emf_pu,
-                current_pu,
-                self._rule.step_s,
+                rotor, machines.d_axes[g], machines.q_axes[g], generator.machine, emf_pu, current_pu, self._rule.step_s
             )
         return machines
 

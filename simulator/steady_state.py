@@ -73,9 +73,7 @@ def exchange_meter(feeder: Feeder, breaker_name: str) -> Meter:
     return Meter(bus=breaker.to_bus if breaker.from_bus in island else breaker.from_bus, element=breaker_name)
 
 
-def solve_steady_state(
-    feeder: Feeder, network: Network | None = None, exchange: Exchange | None = None
-) -> SteadyState:
+def solve_steady_state(feeder: Feeder, network: Network | None = None, exchange: Exchange | None = None) -> SteadyState:
     """Solve the unbalanced power flow, and let controlled regulators settle.
 
     With an `exchange`, the protected generator's power is whatever makes that flow.
@@ -142,9 +140,7 @@ def _dispatch(
 
     solution = optimize.root(mismatch_pu, np.ones(len(readers), complex).view(float), tol=1e-10)
     if not np.abs(solution.fun).max() < 1e-6:
-        raise NoSteadyState(
-            f"{feeder.name} has no steady state at this power. Lower the power or the mismatch."
-        )
+        raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the power or the mismatch.")
     return idle_v * solution.x.view(complex)
 
 
@@ -154,10 +150,6 @@ def _moved(regulator: Regulator, state: SteadyState) -> Regulator:
         return regulator
     drop_v = complex(control.r_ohm, control.x_ohm) * state.current_a(regulator.name)
     base_v = state.network.node_base_v[state.network.bus_nodes(regulator.to_bus, regulator.phases)]
-    error_pu = (
-        control.target_pu - np.abs(state.voltage_v(regulator.to_bus, regulator.phases) - drop_v) / base_v
-    )
+    error_pu = control.target_pu - np.abs(state.voltage_v(regulator.to_bus, regulator.phases) - drop_v) / base_v
     steps = np.where(np.abs(error_pu) > control.band_pu / 2, np.round(error_pu / regulator.step_pu), 0)
-    return regulator.but(
-        taps=tuple(np.clip(regulator.taps + steps, -control.max_tap, control.max_tap).tolist())
-    )
+    return regulator.but(taps=tuple(np.clip(regulator.taps + steps, -control.max_tap, control.max_tap).tolist()))

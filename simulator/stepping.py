@@ -27,7 +27,7 @@ def fitted_rule(step_s: float, frequency_hz: float) -> Rule:
     omega = 2 * np.pi * frequency_hz
     # expm1 and the zero sum keep the digits that cos(small angle) would lose.
     lags = np.expm1(-1j * omega * step_s * np.arange(1, 3))
-    last, before = np.linalg.solve([lags.real, lags.imag], [0, omega])
+    last, before = np.linalg.solve([np.real(lags), np.imag(lags)], [0, omega])
     return Rule(step_s, float(-last - before), float(last), float(before))
 
 
@@ -59,9 +59,7 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
     )
 
     sizes = [node_count, branch_count, emf_count, branch_count, node_count, node_count, branch_count]
-    past_v, past_i, emf, norton, forward, backward, current = np.split(
-        np.arange(sum(sizes)), np.cumsum(sizes)[:-1]
-    )
+    past_v, past_i, emf, norton, forward, backward, current = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     backward = backward[::-1]
     injection, voltage = forward[factors.perm_r], backward[factors.perm_c]
     pivots = factors.U.diagonal()

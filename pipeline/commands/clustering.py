@@ -12,9 +12,7 @@ from .options import AsJson, print_facts
 def damicore(
     folder: Annotated[Path, Argument(metavar="DIR", help="Its files and those below it are clustered.")],
     output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")] = Path("damicore"),
-    distance: Annotated[
-        Literal["ncd", "euclidean"], Option(help="euclidean needs files of numbers.")
-    ] = "ncd",
+    distance: Annotated[Literal["ncd", "euclidean"], Option(help="euclidean needs files of numbers.")] = "ncd",
     level: Annotated[int, Option(min=1, max=22, help="zstd's compression level.")] = 3,
     as_json: AsJson = False,
 ) -> None:
@@ -23,11 +21,7 @@ def damicore(
 
     cluster_of = cluster_folder(folder, output, distance, level)
     if as_json:
-        print(
-            json.dumps([{"file": name, "cluster": cluster} for name, cluster in cluster_of.items()], indent=2)
-        )
+        print(json.dumps([{"file": name, "cluster": cluster} for name, cluster in cluster_of.items()], indent=2))
         return
-    members = {
-        f"cluster {n}": [f for f, c in cluster_of.items() if c == n] for n in sorted(set(cluster_of.values()))
-    }
+    members = {f"cluster {n}": [f for f, c in cluster_of.items() if c == n] for n in sorted(set(cluster_of.values()))}
     print_facts({**members, "results": str(output)}, as_json=False)

@@ -7,12 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 RecordPath = Annotated[Path, Argument(metavar="RECORD", help="A COMTRADE (.cfg) or CSV file.")]
-Voltage = Annotated[
-    str | None, Option(metavar="A,B,C", help="The voltage channels, where there is a choice.")
-]
-Current = Annotated[
-    str | None, Option(metavar="A,B,C", help="The current channels, where there is a choice.")
-]
+Voltage = Annotated[str | None, Option(metavar="A,B,C", help="The voltage channels, where there is a choice.")]
+Current = Annotated[str | None, Option(metavar="A,B,C", help="The current channels, where there is a choice.")]
 Kv = Annotated[float | None, Option(help="Rated line-to-line voltage at the measuring point.")]
 Mva = Annotated[float | None, Option(help="The generator's rating.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]

@@ -41,8 +41,7 @@ def export(
         str | None, Option(metavar="ID", help="Take the model from this MLflow run, parent or child.")
     ] = None,
     output: Annotated[
-        Path | None,
-        Option("--output", "-o", help="A folder to add the wheel to. Default: replace the one in dist."),
+        Path | None, Option("--output", "-o", help="A folder to add the wheel to. Default: replace the one in dist.")
     ] = None,
 ) -> None:
     """Build the islanding_relay wheel of one detector."""

@@ -58,17 +58,14 @@ def features(
     if output.resolve() == record.resolve():
         raise InputError(f"{output}: is the record itself. Give another name with -o.")
     frames = extract(assume_ratings(ReadOptions(voltage, current, kv, mva).read(record), str(record)))
-    rows = (
-        [round(time_s, 7), *row] for time_s, row in zip(frames.time_s.tolist(), frames.values, strict=True)
-    )
+    rows = ([round(time_s, 7), *row] for time_s, row in zip(frames.time_s.tolist(), frames.values, strict=True))
     write_rows(output, chain([("time_s", *NAMES)], rows))
 
 
 def replay(
     records: Annotated[list[Path], Argument(metavar="RECORD...", help="COMTRADE or CSV files.")],
     detector: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="A name or a model file; repeatable. Default: all at hand."),
+        list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: all at hand.")
     ] = None,
     voltage: Voltage = None,
     current: Current = None,

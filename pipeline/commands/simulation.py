@@ -21,21 +21,13 @@ def simulate(
     dp: Annotated[
         float | None, Option(help="Dispatch the generator for this active surplus at the breaker, in pu.")
     ] = None,
-    dq: Annotated[
-        float | None, Option(help="The same for reactive power. Given only one, the other is zero.")
-    ] = None,
+    dq: Annotated[float | None, Option(help="The same for reactive power. Given only one, the other is zero.")] = None,
     load_scale: Annotated[float, Option(min=0, help="Multiplies every load.")] = 1.0,
-    place: Annotated[
-        str | None, Option(help="The fault's bus, or LINE@FRACTION. Default: the relay's bus.")
-    ] = None,
+    place: Annotated[str | None, Option(help="The fault's bus, or LINE@FRACTION. Default: the relay's bus.")] = None,
     fault_type: Annotated[str, Option(help="AG, BC, BCG, ABC, ABCG and so on.")] = "AG",
     fault_ohm: Annotated[float, Option(help="The fault's resistance.")] = 1.0,
-    fault_duration: Annotated[
-        float, Option(help="Seconds until the fault clears, or the breaker opens.")
-    ] = 0.1,
-    switch: Annotated[
-        str | None, Option(help="The load or capacitor to switch. Default: the first named.")
-    ] = None,
+    fault_duration: Annotated[float, Option(help="Seconds until the fault clears, or the breaker opens.")] = 0.1,
+    switch: Annotated[str | None, Option(help="The load or capacitor to switch. Default: the first named.")] = None,
     snr_db: Annotated[float | None, Option(help="Add noise this far under the ratings.")] = None,
     seed: Annotated[int, Option(min=0, help="Seeds the noise.")] = 0,
     as_json: AsJson = False,

@@ -15,9 +15,7 @@ def load_feeders(project: Project, settings: EventSettings) -> dict[str, Feeder]
     present = [path.stem for path in sorted(project.feeder("*").parent.glob("*.yaml"))]
     for name in settings.feeders:
         if name not in present:
-            raise InputError(
-                f"{project.params}: simulate.feeders: no {project.feeder(name)}. {suggest(name, present)}"
-            )
+            raise InputError(f"{project.params}: simulate.feeders: no {project.feeder(name)}. {suggest(name, present)}")
     return {name: load_feeder(project.feeder(name)) for name in settings.feeders}
 
 
@@ -26,8 +24,6 @@ def run(project: Project, params: Params) -> None:
         check_can_island(feeder)
     classes = {(slot.split, slot.kind in ISLAND_KINDS) for slot in plan_events(params.simulate)}
     if len(classes) < 2 * len(params.simulate.splits.model_dump()):
-        raise InputError(
-            f"{project.params}: simulate.events is too few to put both classes in every split. Raise it."
-        )
+        raise InputError(f"{project.params}: simulate.events is too few to put both classes in every split. Raise it.")
     # The text is constant, so a new check does not rerun the stages that wait for it.
     write_text(project.checked, "The parameters are valid.\n")

@@ -26,24 +26,18 @@ def run(project: Project, params: Params) -> None:
     dataset = Dataset.open(project.features)
     events = dataset.split("test")
     models = {name: load_model(project.model(name)) for name in params.scored}
-    outcomes = {
-        name: events.outcomes(models[name].detector) for name in with_progress(models, len(models), "Scoring")
-    }
+    outcomes = {name: events.outcomes(models[name].detector) for name in with_progress(models, len(models), "Scoring")}
     metrics = {name: summarise(outcome) for name, outcome in outcomes.items()}
 
     bands_pu = dataset.manifest["settings"]["operating_point"]["mismatch_bands_pu"]
     labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
     table = events.table.assign(mismatch=events.table["band"].map(dict(enumerate(labels))))
-    groups = [
-        column for column in ("kind", "feeder", "mismatch", "fault_type", "pole_slip") if column in table
-    ]
+    groups = [column for column in ("kind", "feeder", "mismatch", "fault_type", "pole_slip") if column in table]
     _write_table(project.reports / "breakdown.csv", breakdown(table, outcomes, groups))
     trips = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
     _write_table(project.trips, table.loc[:, _EVENT_COLUMNS].assign(**trips).round(6))
 
-    trees = {
-        n: m.provenance["tree"] for n, m in models.items() if "tree" in m.provenance and n != RECOMMENDED
-    }
+    trees = {n: m.provenance["tree"] for n, m in models.items() if "tree" in m.provenance and n != RECOMMENDED}
     save(score_plots.overview(metrics), project.plots / "overview.png")
     save(score_plots.detection_times(table, outcomes), project.plots / "detection_time.png")
     save(score_plots.false_trips(table, outcomes), project.plots / "false_trips.png")

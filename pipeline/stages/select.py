@@ -10,9 +10,5 @@ from ..project import RECOMMENDED, Project
 def run(project: Project, params: Params) -> None:
     events = Dataset.open(project.features).split("validation")
     models = [load_model(project.model(name)) for name in params.detectors]
-    best = max(
-        with_progress(models, len(models), "Validating"), key=lambda m: events.outcomes(m.detector).merit
-    )
-    save_model(
-        project.model(RECOMMENDED), Model(RECOMMENDED, best.detector, best.provenance | {"chosen": best.name})
-    )
+    best = max(with_progress(models, len(models), "Validating"), key=lambda m: events.outcomes(m.detector).merit)
+    save_model(project.model(RECOMMENDED), Model(RECOMMENDED, best.detector, best.provenance | {"chosen": best.name}))

@@ -36,6 +36,4 @@ def run(project: Project, params: Params) -> None:
         ]
         shards = map_shards(_simulate_shard, jobs, params.compute.workers, f"Simulating {len(plan)} events")
         table = pd.DataFrame([row for rows, _ in shards for row in rows])
-        write_index(
-            folder, table, [digest for _, digest in shards], settings=settings.model_dump(mode="json")
-        )
+        write_index(folder, table, [digest for _, digest in shards], settings=settings.model_dump(mode="json"))

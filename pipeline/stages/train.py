@@ -18,9 +18,5 @@ def run(project: Project, params: Params, name: str) -> None:
 
         dataset = Dataset.open(project.features)
         detector, notes = train_detector(recipe, dataset.split("train"), dataset.split("validation"))
-        provenance |= {
-            "data_hash": dataset.manifest["data_hash"],
-            "simulate": dataset.manifest["settings"],
-            **notes,
-        }
+        provenance |= {"data_hash": dataset.manifest["data_hash"], "simulate": dataset.manifest["settings"], **notes}
     save_model(project.model(name), Model(name, detector, provenance))

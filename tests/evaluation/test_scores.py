@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from islanding.evaluation.scores import summarise, wilson_interval
+from islanding.models.dataset import Outcomes
+
+NONE = np.nan
+
+
+@pytest.mark.parametrize(
+    ("successes", "trials", "expected"), [(81, 263, (0.2553, 0.3662)), (0, 20, (0, 0.1611)), (1, 29, (0.0061, 0.1718))]
+)
+def test_wilson_interval_matches_newcombe_1998(successes, trials, expected):
+    assert wilson_interval(successes, trials) == pytest.approx(expected, abs=5e-5)
+
+
+def test_the_scoring_rules():
+    #                 in time, at the deadline, late, early, never, then three events that are no island
+    trip_s = np.array([1.1, 3.0, 3.01, 0.9, NONE, NONE, NONE, 0.2])
+    metrics = summarise(Outcomes(trip_s, np.array([1, 1, 1, 1, 1, NONE, NONE, NONE])))
+    expected = {"dependability": 2 / 5, "security": 2 / 3, "accuracy": 4 / 8, "median_ms": 1050, "early_trips": 1}
+    assert {name: metrics[name] for name in expected} == pytest.approx(expected, abs=1e-6)
+    assert (metrics["islands"], metrics["non_islands"]) == (5, 3)
+
+
+def test_no_detection_gives_no_time():
+    assert summarise(Outcomes(np.array([NONE, NONE]), np.array([1, NONE])))["median_ms"] is None

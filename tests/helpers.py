@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from islanding.features.frames import NAMES, Frames
+from islanding.pipeline.params import load_params
+from islanding.records.record import Record
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+BIN = Path(sys.executable).parent
+PARAMS = load_params(ROOT / "params.yaml")
+SHIFTS = 2 * np.pi / 3 * np.arange(3)
+
+
+def shared(relative):
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"the public recordings and reference traces are not beside the checkout: {relative}")
+    return path
+
+
+def synthetic(
+    nominal_hz=60.0, offset_hz=0.0, ramp_hz_s=0.0, unbalance=0.0, harmonics=(), rate_hz=None, duration_s=1.0, noise=0.0
+):
+    """A 10 kV, 1 MVA record at 1 pu of voltage, with 0.5 pu of current lagging by 30 degrees."""
+    rate_hz = rate_hz or 64 * nominal_hz
+    time_s = np.arange(round(duration_s * rate_hz))[:, None] / rate_hz
+    angle = 0.3 + 2 * np.pi * ((nominal_hz + offset_hz) * time_s + ramp_hz_s * time_s**2 / 2)
+    voltage = np.cos(angle - SHIFTS) + unbalance * np.cos(angle + SHIFTS + 1)
+    for order, size in harmonics:
+        voltage += size * np.cos(order * (angle - SHIFTS))
+    voltage += noise * np.random.default_rng(0).standard_normal(voltage.shape)
+    current = 0.5 * np.cos(angle - SHIFTS - np.pi / 6)
+    peak = np.sqrt(2 / 3)
+    return Record(voltage * peak * 1e4, current * peak * 1e2, rate_hz, nominal_hz, kv=10.0, mva=1.0)
+
+
+def frames_of(nominal_hz=60.0, duration_s=3.0, **signals):
+    """Frames at rest, but for `signals`, which are functions of time."""
+    time_s = np.arange(round(duration_s * 2 * nominal_hz)) / (2 * nominal_hz)
+    values = np.zeros((len(time_s), len(NAMES)), np.float32)
+    for name in ("voltage_pu", "lowest_phase_voltage_pu", "highest_phase_voltage_pu"):
+        values[:, NAMES.index(name)] = 1
+    for name, signal in signals.items():
+        values[:, NAMES.index(name)] = signal(time_s)
+    values[:, NAMES.index("frequency_hz")] += nominal_hz
+    return Frames(time_s, values, nominal_hz)
+
+
+def run(*command, cwd=None, ok=True, bin=BIN, env=None):
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("MLFLOW_TRACKING", "DVC_", "GIT_", "PYTHONPATH"))}
+    identity = {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
+    environment = clean | identity | {"PATH": f"{bin}{os.pathsep}{os.environ['PATH']}", "DVC_NO_ANALYTICS": "1"}
+    result = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment | (env or {}), capture_output=True, text=True
+    )
+    assert (result.returncode == 0) == ok, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr, result.stderr
+    return result

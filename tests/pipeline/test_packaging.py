@@ -1,0 +1,62 @@
+import ast
+import json
+import shutil
+import sys
+import tomllib
+
+import pytest
+from ruamel.yaml import YAML
+
+from helpers import ROOT, run
+
+LAYERS = ["records", "features", "relay", "simulator", "models", "evaluation", "studies", "pipeline"]
+SOURCES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+
+
+def test_the_package_list_is_the_tree():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {"islanding", *(".".join(("islanding", *p.parent.relative_to(ROOT).parts)) for p in SOURCES)}
+
+
+def test_a_folder_imports_only_those_below_it():
+    for path in SOURCES:
+        parts = path.relative_to(ROOT).parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
+
+
+def test_the_stages_depend_on_code_that_exists():
+    for stage in YAML().load(ROOT / "dvc.yaml")["stages"].values():
+        code = [path for path in stage.get("do", stage)["deps"] if path.split("/")[0] in LAYERS]
+        assert code
+        assert all((ROOT / path).exists() for path in code)
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_installed_product_runs_a_project(tmp_path, route):
+    source, environment, project = tmp_path / "source", tmp_path / "env", tmp_path / "project"
+    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
+        if (ROOT / name).is_file():
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, source / name)
+    if route == "wheel":
+        run("uv", "build", "--python", sys.executable, "--out-dir", tmp_path, source)
+        [requirement] = tmp_path.glob("islanding-*.whl")
+    else:
+        for command in (["init"], ["add", "-A"], ["commit", "-m", "Copy"]):
+            run("git", *command, cwd=source)
+        requirement = f"git+{source.as_uri()}"
+    run("uv", "venv", "--python", sys.executable, environment)
+    run("uv", "pip", "install", "--python", environment, "--constraint", ROOT / "requirements.txt", requirement)
+    shutil.rmtree(source)
+
+    tools = {"bin": environment / "bin"}
+    run("islanding", "init", project, **tools)
+    params = YAML().load(project / "params.yaml")
+    params["simulate"]["events"] = 40
+    params["detectors"] = {"rocof_1": params["detectors"]["rocof_1"]}
+    YAML().dump(params, project / "params.yaml")
+    run("dvc", "repro", cwd=project, **tools)
+    assert json.loads((project / "reports/metrics.json").read_text())["rocof_1"]["dependability"] > 0
+    assert len(list(project.glob("dist/islanding_relay-*.whl"))) == 1

@@ -1,0 +1,179 @@
+"""A real project on a small profile: `dvc repro`, MLflow and the exported wheel. The tests run in order."""
+
+import json
+import os
+import re
+import shutil
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from mlflow import MlflowClient
+from ruamel.yaml import YAML
+
+from helpers import BIN, run
+from islanding.pipeline.dataset_files import Dataset
+from islanding.records.io import write_record
+
+DETECTORS = ["svd_lda", "damicore_5", "oscillation", "rocof_1"]
+
+
+def edit_params(project, change):
+    params = YAML().load(project / "params.yaml")
+    change(params)
+    YAML().dump(params, project / "params.yaml")
+
+
+def shrink(params):
+    params["simulate"]["events"] = 110
+    params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
+    params["detectors"]["damicore_5"]["windows"] = 200
+
+
+def repro(project, *flags):
+    return re.findall(r"Running stage '(.+?)'", run("dvc", "repro", *flags, cwd=project).stdout)
+
+
+def runs(project, filter_text=""):
+    client = MlflowClient(f"sqlite:///{project / 'mlflow.db'}")
+    return client.search_runs([client.get_experiment_by_name("islanding").experiment_id], filter_text)
+
+
+def parents(project):
+    return runs(project, "tags.stage = 'pipeline'")
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("projects") / "my project"
+    run("islanding", "init", folder)
+    edit_params(folder, shrink)
+    run("git", "add", "-A", cwd=folder)
+    run("git", "commit", "-m", "Start", cwd=folder)
+    assert repro(folder)[:3] == ["check", "simulate", "features"]
+    run("git", "add", "-A", cwd=folder)
+    run("git", "commit", "-m", "Results", cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def scored_records(project):
+    """Every test event as a file, with the trip times that scoring found."""
+    trips, events = pd.read_csv(project / "reports/trips.csv"), Dataset.open(project / "data/events")
+    trips["path"] = [project.parent / f"event-{number}.cfg" for number in trips["event"]]
+    for number, path in zip(trips["event"], trips["path"], strict=True):
+        write_record(path, events.record(number))
+    return trips
+
+
+def test_metrics_follow_from_the_trips(project, scored_records):
+    metrics = json.loads((project / "reports/metrics.json").read_text())
+    assert set(metrics) == {"recommended", *DETECTORS}
+    islands, others = (scored_records[scored_records["island_s"].notna() == side] for side in (True, False))
+    for name, figures in metrics.items():
+        delay_s = islands[f"{name}_trip_s"] - islands["island_s"]
+        assert figures["dependability"] == pytest.approx(delay_s.between(0, 2, "right").mean(), abs=1e-6)
+        assert figures["security"] == pytest.approx(others[f"{name}_trip_s"].isna().mean(), abs=1e-6)
+        assert (figures["islands"], figures["non_islands"]) == (len(islands), len(others))
+
+
+def test_a_second_repro_does_nothing(project):
+    assert repro(project) == []
+
+
+def test_mlflow_has_a_child_for_each_detector(project):
+    [parent] = parents(project)
+    children = runs(project, f"tags.mlflow.parentRunId = '{parent.info.run_id}'")
+    metrics = json.loads((project / "reports/metrics.json").read_text())
+    assert {child.info.run_name for child in children} == set(metrics)
+    for child in children:
+        assert child.data.metrics == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
+        assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
+        assert child.data.tags["data_hash"] == Dataset.open(project / "data/features").manifest["data_hash"]
+
+
+def test_a_registered_model_trips_as_scored(project, scored_records):
+    event = scored_records.dropna(subset="recommended_trip_s").iloc[0]
+    facts = json.loads(run("islanding", "event", event["event"], "-o", "../e.csv", "--json", cwd=project).stdout)
+    script = (
+        "import mlflow, pandas; model = mlflow.pyfunc.load_model('models:/islanding_relay@recommended');"
+        f"print(model.predict(pandas.read_csv('../e.csv'), {{'kv': {facts['kv']}, 'mva': {facts['mva']}}}).trip_s[0])"
+    )
+    trip_s = float(run(sys.executable, "-c", script, cwd=project, env={"MLFLOW_DISABLE_TELEMETRY": "true"}).stdout)
+    assert trip_s == pytest.approx(event["recommended_trip_s"], abs=1e-6)
+
+
+def test_the_wheel_trips_as_scored_in_an_empty_environment(project, scored_records, tmp_path):
+    run("uv", "venv", "--python", sys.executable, tmp_path / "env")
+    [child] = runs(project, "tags.detector = 'damicore_5'")
+    exports = {"recommended": [], "svd_lda": ["--detector", "svd_lda"], "damicore_5": ["--run", child.info.run_id]}
+    for name, flags in exports.items():
+        if flags:
+            run("islanding", "export", *flags, "-o", tmp_path / name, cwd=project)
+        [wheel] = (tmp_path / name if flags else project / "dist").glob("islanding_relay-*.whl")
+        run("uv", "pip", "install", "--python", tmp_path / "env", wheel)
+        verdicts = json.loads(
+            run(tmp_path / "env/bin/islanding-relay", "replay", *scored_records["path"], "--json").stdout
+        )
+        assert {verdict["detector"] for verdict in verdicts} == {name}
+        trips_s = np.array([verdict["trip_s"] for verdict in verdicts], float)
+        np.testing.assert_allclose(trips_s, scored_records[f"{name}_trip_s"], atol=1e-6)
+    installed = json.loads(run("uv", "pip", "list", "--python", tmp_path / "env", "--format", "json").stdout)
+    assert {package["name"] for package in installed} == {"islanding-relay", "numpy", "scipy", "comtrade"}
+    stream = (
+        "import sys, islanding_relay as r; x = r.read_record(sys.argv[1]);"
+        "relay = r.Relay(nominal_hz=x.nominal_hz, kv=x.kv, mva=x.mva, sample_rate_hz=x.sample_rate_hz);"
+        "print([relay.feed(x.voltage_v[k:k+100], x.current_a[k:k+100]) for k in range(0, len(x.voltage_v), 100)][-1])"
+    )
+    event = scored_records.dropna(subset="damicore_5_trip_s").iloc[0]
+    trip_s = float(run(tmp_path / "env/bin/python", "-c", stream, event["path"]).stdout)
+    assert trip_s == pytest.approx(event["damicore_5_trip_s"], abs=1e-6)
+
+
+def test_one_detectors_parameter_reruns_only_that_detector(project):
+    edit_params(project, lambda params: params["detectors"]["rocof_1"].update(threshold_hz_s=3))
+    assert [stage for stage in repro(project) if stage not in ("check", "select", "score", "track", "export")] == [
+        "train@rocof_1"
+    ]
+    changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
+    assert changes["rocof_1.dependability"]["diff"] < 0
+    run("dvc", "plots", "show", cwd=project)
+    assert len(list((project / "dvc_plots/static").glob("*.png"))) >= 3
+
+
+def test_results_restored_from_the_run_cache_are_logged(project):
+    run("git", "checkout", "params.yaml", cwd=project)
+    assert "train@rocof_1" not in repro(project)
+    newest, _, oldest = parents(project)
+    assert newest.data.tags["fingerprint"] == oldest.data.tags["fingerprint"]
+
+
+def test_a_temporary_experiment_logs_to_the_project(project):
+    run("dvc", "exp", "run", "--temp", "-n", "trial", "-S", "detectors.rocof_1.delay_s=0.3", cwd=project)
+    assert parents(project)[0].data.params["detectors.rocof_1.delay_s"] == "0.3"
+    run("dvc", "exp", "apply", "trial", cwd=project)
+    assert len(parents(project)) == 4
+
+
+def test_a_deleted_database_comes_back(project):
+    (project / "mlflow.db").unlink()
+    assert "track" in repro(project)
+    count = "import sqlite3; print(sqlite3.connect('mlflow.db').execute('select count(*) from runs').fetchone()[0])"
+    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 2 + len(DETECTORS)
+
+
+def test_a_mistyped_parameter_stops_all_work(project):
+    edit_params(project, lambda params: params["simulate"].update(sead=1, seed=5))
+    result = run("dvc", "repro", cwd=project, ok=False)
+    assert "simulate.sead is not a known key. Did you mean 'seed'?" in result.stderr
+    assert re.findall(r"Running stage '(.+?)'", result.stdout) == ["check"]
+    run("git", "checkout", "params.yaml", cwd=project)
+
+
+def test_the_number_of_workers_changes_no_event(project, tmp_path):
+    shutil.copytree(project / "data/feeders", tmp_path / "data/feeders")
+    shutil.copy(project / "params.yaml", tmp_path)
+    edit_params(tmp_path, lambda params: params["compute"].update(workers=1 if os.cpu_count() > 1 else 2))
+    run(BIN / "islanding", "stage", "simulate", cwd=tmp_path)
+    assert Dataset.open(tmp_path / "data/events").manifest == Dataset.open(project / "data/events").manifest

@@ -1,0 +1,67 @@
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import PARAMS
+from islanding.features.extractor import extract
+from islanding.records.errors import InputError
+from islanding.simulator.events import run_event
+from islanding.simulator.feeder import load_feeder
+from islanding.simulator.operating_point import draw_point
+from islanding.simulator.plan import Slot, plan_events
+from islanding.simulator.settings import ISLAND_KINDS, KINDS
+from islanding.simulator.steady_state import exchange_meter, solve_steady_state
+
+SETTINGS = PARAMS.simulate
+FEEDERS = {name: load_feeder(name) for name in SETTINGS.feeders}
+
+
+def test_default_plan_has_exact_proportions():
+    plan = plan_events(SETTINGS)
+    assert len(plan) == SETTINGS.events >= 4000
+    for kind, count in Counter(slot.kind for slot in plan).items():
+        assert count == pytest.approx(SETTINGS.kinds[kind] * len(plan), abs=1)
+    for split in ("train", "validation", "test"):
+        bands = Counter(slot.band for slot in plan if slot.kind in ISLAND_KINDS and slot.split == split)
+        assert max(bands.values()) - min(bands.values()) <= 4
+    assert {slot.feeder for slot in plan} >= {"gomes", "ieee34"}
+
+
+@given(st.sampled_from(sorted(FEEDERS)), st.integers(0, 2), st.integers(0, 10**6))
+def test_a_drawn_point_has_the_mismatch_of_its_band(name, band, seed):
+    point = draw_point(FEEDERS[name], band, SETTINGS, np.random.default_rng(seed))
+    state = solve_steady_state(point.feeder)
+    flow_pu = state.power_mva(exchange_meter(point.feeder, point.breaker)) / point.feeder.protected.mva
+    assert flow_pu == pytest.approx(point.mismatch_pu, abs=1e-5)
+    low, high = [0, 0.05, 0.2, 0.6][band : band + 2]
+    assert low <= max(abs(flow_pu.real), abs(flow_pu.imag)) <= high
+
+
+@pytest.mark.parametrize("name", FEEDERS)
+def test_nothing_before_the_event_depends_on_its_kind(name):
+    slot = Slot(3, "quiet", name, 1, "test")
+    quiet, row = run_event(slot, FEEDERS[name], SETTINGS)
+    before, nameplate = quiet.time_s < row["event_s"] - 1e-3, quiet.nameplate
+    for kind in set(KINDS) - {"quiet"}:
+        record, row = run_event(replace(slot, kind=kind), FEEDERS[name], SETTINGS)
+        assert record.duration_s == quiet.duration_s
+        change_pu = np.abs(record.current_a - quiet.current_a).max(axis=1) / nameplate.current_a
+        assert change_pu[before].max() < 1e-4 < 10 * 1e-4 < change_pu.max(), kind
+        assert (row["event_s"] < row["island_s"] <= record.duration_s - 2) == (kind in ISLAND_KINDS)
+
+
+def test_noise_is_at_the_drawn_level():
+    record, row = run_event(Slot(5, "quiet", "gomes", 0, "test"), FEEDERS["gomes"], SETTINGS)
+    # A one-cycle fit of three terms takes 3/64 of white noise's power with it.
+    thd = extract(record)["voltage_thd"].mean()
+    assert thd == pytest.approx(10 ** (-row["snr_db"] / 20), rel=0.12)
+
+
+def test_an_impossible_operating_point_says_what_to_widen():
+    cramped = SETTINGS.but(operating_point=SETTINGS.operating_point.but(load_scale=(9, 10)))
+    with pytest.raises(InputError, match="load_scale"):
+        draw_point(FEEDERS["gomes"], 0, cramped, np.random.default_rng(0))

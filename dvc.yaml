@@ -57,12 +57,29 @@ stages:
     metrics:
       - reports/metrics.json: {cache: false}
 
+  reproduce:
+    cmd: islanding stage reproduce
+    deps:
+      - data/params.checked
+      - data/feeders
+      - evaluation
+      - features
+      - models
+      - relay
+      - simulator
+      - studies/reproduction
+      - pipeline/stages/reproduce.py
+    params: [reproduce]
+    outs:
+      - reports/reproduction: {cache: false}
+
   track:
     cmd: islanding stage track
     deps:
       - data/models
       - data/recommended.json
       - reports/metrics.json
+      - reports/reproduction
       - reports/trips.csv
       - pipeline/tracking.py
     params: [simulate, detectors]

@@ -6,26 +6,41 @@ compute:
 
 simulate:
   seed: 2016
-  events: 4000
-  feeders: [gomes, ieee34]  # files in data/feeders
+  events: 5400
+  feeders: [gomes, ieee34, subtransmission33, cable20]  # files in data/feeders
   splits: {train: 0.5, validation: 0.2, test: 0.3}
   kinds:
-    island: 0.32
-    fault_island: 0.08
-    fault: 0.26
-    load_switch: 0.14
-    capacitor_switch: 0.12
-    quiet: 0.08
+    island: 0.29
+    fault_island: 0.07
+    fault: 0.16
+    load_switch: 0.06
+    capacitor_switch: 0.04
+    quiet: 0.03
+    frequency_ramp: 0.04
+    frequency_excursion: 0.035
+    phase_jump: 0.04
+    balanced_sag: 0.035
+    unbalanced_sag: 0.035
+    tap_step: 0.03
+    parallel_line_trip: 0.03
+    neighbour_trip: 0.035
+    motor_start: 0.035
+    setpoint_step: 0.035
   event_time_s: [0.5, 0.7]
   operating_point:
     mismatch_bands_pu: [0.05, 0.2, 0.6]  # of the larger of |dP| and |dQ|; each band gets an equal share
     load_scale: [0.25, 1.2]
     load_reactive_scale: [0.5, 1.3]
     load_unbalance: [0.0, 0.15]
+    load_models: {impedance: 0.5, current: 0.25, power: 0.25}
     inertia_scale: [0.7, 2.0]
     grid_strength_scale: [0.4, 2.5]
     grid_voltage_scale: [0.97, 1.02]
     reactive_control_share: 0.5
+    inverter_share: 0.15
+    inverter_pll_hz: [4, 12]
+    neighbour_pu: [0.02, 0.5]
+    neighbour_inverter_share: 0.5
   limits:
     prime_mover_pu: [0.1, 0.97]
     reactive_power_pu: [-0.3, 0.6]
@@ -38,8 +53,37 @@ simulate:
     load_pu: [0.02, 0.45]
     load_power_factor: [0.8, 1.0]
     capacitor_pu: [0.02, 0.2]
+    motor_inrush_pu: [0.1, 0.8]
+    motor_start_s: [0.2, 1.5]
+    setpoint_power_pu: [0.03, 0.3]
+    setpoint_voltage_pu: [0.005, 0.03]
+  grid_events:
+    ramp_hz_s: [0.1, 2.0]
+    ramp_duration_s: [0.25, 1.0]
+    excursion_hz: [0.1, 1.0]
+    excursion_time_to_peak_s: [1.5, 6.0]
+    phase_jump_deg: [1, 20]
+    sag_remaining_pu: [0.3, 0.9]
+    sag_duration_s: [0.05, 0.5]
+    sag_angle_deg: [-10, 5]
+    tap_step_pu: [0.00625, 0.025]
+    lost_strength_share: [0.2, 0.7]
+  ambient:
+    still_share: 0.1  # records with none of the following
+    offset_hz: [-0.02, 0.02]
+    wander_hz: [0.01, 0.03]
+    unbalance: [0.0, 0.02]
+    load_jitter: [0.0, 0.01]
+    grid_harmonics: {3: 0.01, 5: 0.03, 7: 0.02, 11: 0.01, 13: 0.005}
+    load_harmonics: {3: 0.05, 5: 0.08, 7: 0.05}
   instrument:
+    voltage_ratio_error: 0.005
+    current_ratio_error: 0.01
+    voltage_phase_error_deg: 0.33
+    current_phase_error_deg: 1.0
+    anti_alias_harmonic: [10, 24]
     snr_db: [40, 70]
+    bits: [14, 16]
 
 detectors:
   svd_lda:
@@ -97,3 +141,6 @@ detectors:
 
 export:
   detector: recommended  # the detector with the best balanced accuracy on the validation split
+
+reproduce:
+  studies: [marchesan, gomes]

@@ -26,7 +26,7 @@ def train_damicore(
     """Return the detector, and notes for its provenance, which hold the tree."""
     window_s = settings.cycles / _THESIS_HZ
     magnitudes = np.abs(np.vstack([ten_features(frames) for frames in train.frames]))
-    windows, kinds, is_island = _mined_windows(train, settings, window_s)
+    windows, kinds, is_island = mined_windows(train, settings, window_s)
     mined, candidates = None, []
     for quantile in settings.scale_quantile:
         scales = np.quantile(magnitudes, quantile, axis=0)
@@ -55,7 +55,7 @@ def cluster_classes(labels: np.ndarray, is_island: np.ndarray) -> np.ndarray:
     return np.select([island_share == 1, island_share > 0], [ISLAND, SUSPECT], NON_ISLAND)
 
 
-def _mined_windows(
+def mined_windows(
     events: Events, settings: DamicoreSettings, window_s: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return at most `settings.windows` windows, with their events' kinds and whether they are of an island.

@@ -8,11 +8,12 @@ import typer
 
 from .. import __version__
 from ..records.errors import InputError, describe
-from .commands import clustering, projects, recordings, simulation
+from .commands import clustering, feeders, projects, recordings, simulation, studies
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     projects.init,
+    feeders.import_feeder,
     simulation.simulate,
     simulation.event,
     recordings.inspect,
@@ -20,6 +21,7 @@ for command in (
     recordings.replay,
     projects.export,
     clustering.damicore,
+    studies.reproduce,
     projects.stage,
 ):
     app.command()(command)

@@ -36,7 +36,9 @@ def open_experiment(client: MlflowClient, project: Project) -> str:
     if experiment is None:
         # A server has an artifact store of its own.
         is_file = client.tracking_uri.startswith("sqlite:")
-        return client.create_experiment(EXPERIMENT, (home(project) / "mlruns").as_uri() if is_file else None)
+        artifacts = (home(project) / "mlruns").as_uri() if is_file else None
+        # Without the tag, the UI opens on its pages for language models.
+        return client.create_experiment(EXPERIMENT, artifacts, {"mlflow.experimentKind": "custom_model_development"})
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id

@@ -22,12 +22,17 @@ class Export(Strict):
     detector: str = RECOMMENDED
 
 
+class Reproduce(Strict):
+    studies: tuple[Literal["marchesan", "gomes"], ...] = ("marchesan", "gomes")
+
+
 class Params(Strict):
     format_version: Literal[1] = 1
     compute: Compute = Compute()
     simulate: EventSettings
     detectors: dict[str, dict[str, Any]] = Field(min_length=1)
     export: Export = Export()
+    reproduce: Reproduce = Reproduce()
 
     @model_validator(mode="after")
     def _detectors_are_sound(self) -> Self:

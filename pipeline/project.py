@@ -52,6 +52,10 @@ class Project:
         return self.reports / "plots"
 
     @property
+    def reproduction(self) -> Path:
+        return self.reports / "reproduction"
+
+    @property
     def dist(self) -> Path:
         return self.root / "dist"
 

@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 
 from ..records.errors import InputError
 from ..records.files import write_text
-from ..simulator.feeder import shipped_feeders
+from ..simulator.feeder_file import shipped_feeders
 from .project import PACKAGE_ROOT
 
 _DATA_PREFIXES = ("data/", "reports", "params.yaml")

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..records.errors import InputError, suggest
 from ..records.record import Record
 from ..simulator.actions import Action, Close, Fault, Open
 from ..simulator.feeder import Feeder
-from ..simulator.instrument import sample
+from ..simulator.instrument import Instrument, sample
 from ..simulator.solver import simulate
 from ..simulator.steady_state import Exchange, exchange_meter, solve_steady_state
 
@@ -37,8 +35,7 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     """Return the record, and the operating point and islanding time that came about."""
     if request.event not in EVENTS:
         raise InputError(f"--event: there is no '{request.event}'. {suggest(request.event, EVENTS)}")
-    scale = request.load_scale
-    feeder = feeder.but(loads=tuple(load.but(kw=load.kw * scale, kvar=load.kvar * scale) for load in feeder.loads))
+    feeder = feeder.with_load_scale(request.load_scale)
     mva, breakers = feeder.protected.mva, [breaker.name for breaker in feeder.islanding_breakers()]
     breaker = request.breaker or next(iter(breakers), "")
     islands, has_mismatch = request.event.endswith("island"), (request.dp_pu, request.dq_pu) != (None, None)
@@ -61,7 +58,7 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
 
     run = simulate(feeder, actions, request.duration_s, name=f"the {request.event} event")
     surplus_pu = run.start.power_mva(exchange_meter(feeder, breaker)) / mva if breaker else None
-    return sample(run, request.snr_db, np.random.default_rng(request.seed)), {
+    return sample(run, Instrument(snr_db=request.snr_db, seed=request.seed)), {
         "generator_mw": feeder.protected.p_mw,
         "generator_mvar": feeder.protected.q_mvar,
         "dp_pu": None if surplus_pu is None else surplus_pu.real,

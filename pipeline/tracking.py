@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,23 +40,45 @@ _SIGNATURE = ModelSignature(
 _MAX_PARAM_CHARACTERS = 250
 
 
-def log_pipeline_run(project: Project, params: Params) -> str:
-    """Log the results on disk, unless they are the latest run already. Return a line that says which."""
+def log_results(project: Project, params: Params) -> list[str]:
+    """Log the results on disk, unless they are the latest logged already. Return lines that say which."""
     try:
         client = connect(project)
-        experiment_id = open_experiment(client, project)
-        fingerprint = _fingerprint(project, params)
-        finished = "tags.stage = 'pipeline' and attributes.status = 'FINISHED'"
-        for latest in client.search_runs([experiment_id], finished, max_results=1):
-            if latest.data.tags.get("fingerprint") == fingerprint:
-                return f"MLflow already has these results, as run {latest.info.run_id}."
+        mlflow.set_experiment(experiment_id=open_experiment(client, project))
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             # The signature is explicit, so MLflow needs neither.
             warnings.filterwarnings("ignore", ".*(Add type hints|An input example was not provided)")
-            run_id = _Logger(project, params, client, experiment_id, Path(scratch)).log(fingerprint)
+            lines = []
+            if params.reproduce.studies:
+                lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
+            logger = _Logger(project, params, client, Path(scratch))
+            settings = params.model_dump_json(include={"simulate", "detectors"})
+            fingerprint = _fingerprint(settings, [project.metrics, *map(project.model, params.scored)])
+            return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
     except MlflowException as error:
         raise InputError(f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db.") from None
-    return f"Logged run {run_id}. See it with 'mlflow ui'."
+
+
+def log_study(project: Project, stage: str, folder: Path, settings: dict[str, Any]) -> str:
+    """Log a study's folder, with the numbers of its summary.json as metrics."""
+
+    def log() -> None:
+        mlflow.log_params(flatten(settings))
+        mlflow.log_metrics(flatten(json.loads((folder / "summary.json").read_text())))
+        mlflow.log_artifacts(str(folder))
+
+    return _log_once(project, stage, _fingerprint(json.dumps(settings), sorted(folder.iterdir())), log)
+
+
+def _log_once(project: Project, stage: str, fingerprint: str, log: Callable[[], None]) -> str:
+    finished = f"tags.stage = '{stage}' and attributes.status = 'FINISHED'"
+    latest: Any = mlflow.search_runs(filter_string=finished, max_results=1, output_format="list")
+    if latest and latest[0].data.tags.get("fingerprint") == fingerprint:
+        return f"MLflow already has this {stage} run, as {latest[0].info.run_id}."
+    tags = source_tags(project) | {"stage": stage, "fingerprint": fingerprint}
+    with mlflow.start_run(run_name=f"{stage}-{fingerprint[:7]}", tags=tags) as run:
+        log()
+    return f"Logged the {stage} run {run.info.run_id}. See it with 'mlflow ui'."
 
 
 def flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -82,19 +105,17 @@ def source_tags(project: Project) -> dict[str, str]:
     return tags | ({} if commit == "none" else {"mlflow.source.git.commit": commit})
 
 
-def _fingerprint(project: Project, params: Params) -> str:
-    digest = hashlib.sha256(params.model_dump_json(include={"simulate", "detectors"}).encode())
-    for path in (project.metrics, *map(project.model, params.scored)):
+def _fingerprint(settings: str, paths: Sequence[Path]) -> str:
+    digest = hashlib.sha256(settings.encode())
+    for path in paths:
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
 class _Logger:
-    def __init__(
-        self, project: Project, params: Params, client: MlflowClient, experiment_id: str, scratch: Path
-    ) -> None:
+    def __init__(self, project: Project, params: Params, client: MlflowClient, scratch: Path) -> None:
         self._project, self._params, self._client = project, params, client
-        self._experiment_id, self._scratch = experiment_id, scratch
+        self._scratch = scratch
         self._metrics = {
             name: {key: value for key, value in figures.items() if value is not None}
             for name, figures in json.loads(project.metrics.read_text()).items()
@@ -106,17 +127,14 @@ class _Logger:
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).write_bytes(source)
 
-    def log(self, fingerprint: str) -> str:
-        tags = self._tags | {"stage": "pipeline", "fingerprint": fingerprint}
-        mlflow.set_experiment(experiment_id=self._experiment_id)
-        with mlflow.start_run(run_name=f"pipeline-{fingerprint[:7]}", tags=tags) as parent:
-            mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
-            mlflow.log_metrics(self._metrics[RECOMMENDED])
-            mlflow.log_artifacts(str(self._project.reports))
-            mlflow.log_artifact(str(self._project.params))
-            for name in with_progress(self._params.scored, len(self._params.scored), "Logging to MLflow"):
-                self._log_detector(name)
-        return parent.info.run_id
+    def log(self) -> None:
+        mlflow.set_tags(self._tags)
+        mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
+        mlflow.log_metrics(self._metrics[RECOMMENDED])
+        mlflow.log_artifacts(str(self._project.reports))
+        mlflow.log_artifact(str(self._project.params))
+        for name in with_progress(self._params.scored, len(self._params.scored), "Logging to MLflow"):
+            self._log_detector(name)
 
     def _log_detector(self, name: str) -> None:
         model = load_model(self._project.model(name))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..records.errors import InputError, suggest
+from .grid import GridAction
 
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "ABCG")
 
@@ -54,4 +55,15 @@ class Fault:
         return self.type.removesuffix("G")
 
 
-Action = Open | Close | Fault
+@dataclass(frozen=True)
+class Setpoint:
+    """A step in a generator's references. It follows `q_pu` or `voltage_pu`, whichever it controls."""
+
+    name: str
+    at_s: float
+    p_pu: float = 0.0
+    q_pu: float = 0.0
+    voltage_pu: float = 0.0
+
+
+Action = Open | Close | Fault | Setpoint | GridAction

@@ -7,19 +7,20 @@ from numba import njit
 
 from ..records.errors import InputError
 from .generator import DieselGovernor, Generator, Sexs
-from .machine import floats
+from .state import record_fields
 
 CONSTANT, STEAM, DIESEL = 0, 1, 2
 
 _EXCITER_SETTINGS = "tr_s ka ta_s ke te_s tb_s tc_s kf tf_s min_pu max_pu"
 EXCITER = np.dtype(
-    floats(_EXCITER_SETTINGS) + floats("voltage_weight reactive_weight reference sensed lag regulator washout")
+    record_fields(_EXCITER_SETTINGS)
+    + record_fields("voltage_weight reactive_weight reference sensed lag regulator washout")
 )
 GOVERNOR = np.dtype(
-    floats("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
-    + floats("relay_s servo_s max_rate_pu_s chest_s reheat_s high_pressure_fraction relay chest reheater")
-    + floats("k t1_s t2_s t3_s t4_s t5_s t6_s box box_rate lead actuator")
-    + [("kind", np.int64), ("delay_steps", np.int64)]
+    record_fields("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
+    + record_fields("relay_s servo_s max_rate_pu_s chest_s reheat_s high_pressure_fraction relay chest reheater")
+    + record_fields("k t1_s t2_s t3_s t4_s t5_s t6_s box box_rate lead actuator")
+    + record_fields("kind delay_steps", np.int64)
 )
 
 

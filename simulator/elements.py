@@ -19,7 +19,13 @@ def _check_phases(text: str) -> str:
 
 Phases = Annotated[str, AfterValidator(_check_phases)]
 Matrix = tuple[tuple[float, ...], ...]
+LoadModel = Literal["impedance", "current", "power"]
 Winding = Literal["grounded_wye", "wye", "delta"]
+
+
+def phase_matrix(positive: float, zero: float) -> np.ndarray:
+    """Return the 3 by 3 matrix that has these sequence values."""
+    return positive * np.eye(3) + (zero - positive) / 3
 
 
 class Source(Strict):
@@ -32,6 +38,17 @@ class Source(Strict):
     x_ohm: PositiveFloat
     r0_ohm: NonNegativeFloat | None = None
     x0_ohm: PositiveFloat | None = None
+    #: The EMF's negative sequence over its positive, and its angle.
+    unbalance: float = Field(default=0, ge=0, le=0.5)
+    unbalance_deg: float = 0
+
+    def phase_impedance_ohm(self) -> tuple[np.ndarray, np.ndarray]:
+        r0_ohm = self.r_ohm if self.r0_ohm is None else self.r0_ohm
+        return phase_matrix(self.r_ohm, r0_ohm), phase_matrix(self.x_ohm, self.x0_ohm or self.x_ohm)
+
+    def stronger(self, factor: float) -> Self:
+        impedances = self.model_dump(include={"r_ohm", "x_ohm", "r0_ohm", "x0_ohm"}, exclude_none=True)
+        return self.but(**{name: ohm / factor for name, ohm in impedances.items()})
 
 
 class LineType(Strict):
@@ -118,6 +135,9 @@ class Transformer(Series):
     to_connection: Winding = "grounded_wye"
     r_pct: NonNegativeFloat
     x_pct: PositiveFloat
+    #: Each winding's tap, over its rated voltage.
+    from_tap_pu: float = Field(default=1, ge=0.5, le=1.5)
+    to_tap_pu: float = Field(default=1, ge=0.5, le=1.5)
 
     @model_validator(mode="after")
     def _partial_bank_is_grounded(self) -> Self:
@@ -176,6 +196,16 @@ class Shunt(Strict):
 class Load(Shunt):
     kw: NonNegativeFloat
     kvar: float = 0
+    #: What stays constant between min_pu and max_pu of voltage.
+    model: LoadModel = "impedance"
+    min_pu: PositiveFloat = 0.7
+    max_pu: PositiveFloat = 1.2
+
+    @model_validator(mode="after")
+    def _range_rises(self) -> Self:
+        if self.min_pu >= self.max_pu:
+            raise ValueError("min_pu must be under max_pu.")
+        return self
 
 
 class Capacitor(Shunt):

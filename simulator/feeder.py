@@ -1,8 +1,7 @@
-"""A feeder: its elements, the checks that they fit together, and its YAML file."""
+"""A feeder: its elements, and the checks that they fit together."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,10 +10,9 @@ from ..records.errors import InputError, suggest
 from ..records.record import Nameplate
 from .elements import PHASES, Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
-from .schema import Strict, read_yaml, validate
+from .schema import Strict
 
 FORMAT_VERSION = 1
-SHIPPED_FOLDER = Path(__file__).parents[1] / "data" / "feeders"
 SOURCE = "source"
 
 
@@ -110,14 +108,31 @@ class Feeder(Strict):
 
     def split_line(self, name: str, fraction: float, new_bus: str) -> "Feeder":
         """Return the feeder with `new_bus` on a line, `fraction` of the way from its from_bus."""
-        line = next((line for line in self.lines if line.name == name), None)
-        if line is None:
-            raise InputError(f"No line '{name}'. {suggest(name, [line.name for line in self.lines])}")
+        line = self._line(name)
         if not 0 < fraction < 1:
             raise InputError(f"A place on a line is a fraction between 0 and 1, not {fraction}.")
         near = line.but(to_bus=new_bus, length_km=line.length_km * fraction)
         far = line.but(name=f"{name} (far)", from_bus=new_bus, length_km=line.length_km * (1 - fraction))
         return self.but(lines=(*(other for other in self.lines if other is not line), near, far))
+
+    def with_breaker(self, line_name: str, name: str) -> "Feeder":
+        """Return the feeder with a breaker between a line and its from_bus."""
+        line = self._line(line_name)
+        breaker = Breaker(name=name, from_bus=line.from_bus, to_bus=f"{line.from_bus} past {name}", phases=line.phases)
+        lines = tuple(line.but(from_bus=breaker.to_bus) if other is line else other for other in self.lines)
+        return self.but(lines=lines, breakers=(*self.breakers, breaker))
+
+    def with_load_scale(self, scale: float) -> "Feeder":
+        return self.but(loads=tuple(load.but(kw=load.kw * scale, kvar=load.kvar * scale) for load in self.loads))
+
+    def with_protected(self, **changes: Any) -> "Feeder":
+        return self.but(generators=(self.protected.but(**changes), *self.generators[1:]))
+
+    def _line(self, name: str) -> Line:
+        line = next((line for line in self.lines if line.name == name), None)
+        if line is None:
+            raise InputError(f"No line '{name}'. {suggest(name, [line.name for line in self.lines])}")
+        return line
 
     def _walk(self, start: str, without: Collection[str]) -> Iterator[tuple[Series, str, str]]:
         """Yield (element, near bus, far bus) once for each bus that `start` reaches."""
@@ -180,24 +195,3 @@ class Feeder(Strict):
         grid_side = self.buses_joined_to(self.source.bus, [self.pcc.element])
         if self.pcc.bus not in set(ends[self.pcc.element]) & set(grid_side) or self.protected.bus in grid_side:
             raise ValueError("pcc.element must be the generator's only tie, and pcc.bus its end on the grid's side.")
-
-
-def shipped_feeders() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(SHIPPED_FOLDER.glob("*.yaml"))}
-
-
-def load_feeder(name_or_path: str | Path) -> Feeder:
-    """Read a feeder file, or a shipped feeder by name. The file's name is the feeder's by default."""
-    path = Path(name_or_path)
-    if not path.is_file():
-        shipped = shipped_feeders()
-        if str(name_or_path) not in shipped:
-            raise InputError(f"{path}: no such file or shipped feeder. {suggest(str(name_or_path), shipped)}")
-        path = shipped[str(name_or_path)]
-    return validate(Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path)
-
-
-def _without_nulls(content: Any) -> Any:
-    if isinstance(content, dict):
-        return {key: _without_nulls(value) for key, value in content.items() if value not in ("", "~", "null")}
-    return [_without_nulls(item) for item in content] if isinstance(content, list) else content

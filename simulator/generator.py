@@ -9,6 +9,7 @@ from .schema import Strict
 #: The solver carries the difference of the subtransient reactances on a predicted current,
 #: which is stable up to a ratio of 2.
 MAX_SUBTRANSIENT_SALIENCY = 1.8
+UNGROUNDED_OHM = 1e6
 
 
 class Machine(Strict):
@@ -133,6 +134,16 @@ class DieselGovernor(_Governor):
     delay_s: float = Field(ge=0, le=1)
 
 
+class Inverter(Strict):
+    """Grid-following, ungrounded, with no protection of its own and no active anti-islanding."""
+
+    filter_pu: float = Field(default=0.15, ge=0.02, le=0.5)
+    pll_hz: float = Field(default=8, gt=0, le=25)
+    pll_range_pu: float = Field(default=0.1, gt=0, le=0.5)
+    response_s: float = Field(default=0.02, ge=0.005)
+    current_limit_pu: PositiveFloat = 1.2
+
+
 class Generator(Strict):
     """Power is at the terminals. With no exciter the field voltage is constant; with no governor, the torque."""
 
@@ -141,10 +152,43 @@ class Generator(Strict):
     mva: PositiveFloat
     p_mw: float
     q_mvar: float = 0
-    machine: Machine
+    machine: Machine | None = None
+    inverter: Inverter | None = None
     exciter: Annotated[Dc1a | Sexs, Field(discriminator="type")] | None = None
     governor: Annotated[SteamGovernor | DieselGovernor, Field(discriminator="type")] | None = None
+
+    @model_validator(mode="after")
+    def _is_one_thing(self) -> Self:
+        if (self.machine is None) == (self.inverter is None):
+            raise ValueError("give either 'machine' or 'inverter'. 'inverter: {}' takes the defaults.")
+        if self.inverter and (self.exciter or self.governor):
+            raise ValueError("an inverter has no exciter or governor. Remove them.")
+        return self
 
     @property
     def rated_mw(self) -> float:
         return self.mva * (self.governor.rated_power_pu if self.governor else 1)
+
+
+def typical_generator(name: str, bus: str, mva: float, power_mva: complex, is_machine: bool = True) -> Generator:
+    """Return a unit with typical values, for where the nameplate is not known. A machine is ungrounded."""
+    unit = {"name": name, "bus": bus, "mva": mva, "p_mw": power_mva.real, "q_mvar": power_mva.imag}
+    if not is_machine:
+        return Generator(**unit, inverter=Inverter())
+    machine = Machine(
+        inertia_s=1.5,
+        ra_pu=0.005,
+        xl_pu=0.1,
+        xd_pu=1.8,
+        xq_pu=1.0,
+        xd_transient_pu=0.3,
+        xd_subtransient_pu=0.2,
+        xq_subtransient_pu=0.22,
+        td0_transient_s=4.5,
+        td0_subtransient_s=0.04,
+        tq0_subtransient_s=0.15,
+        neutral_ohm=UNGROUNDED_OHM,
+    )
+    exciter = Sexs(type="sexs", k=200, ta_s=1.5, tb_s=10, te_s=0.1, min_pu=0, max_pu=6)
+    governor = SteamGovernor(type="steam", droop_pu=0.05, relay_s=0.05, servo_s=0.15, chest_s=0.3, max_pu=1.05)
+    return Generator(**unit, machine=machine, exciter=exciter, governor=governor)

@@ -1,30 +1,80 @@
 """From the solver's steps to what a relay samples."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import signal
 
 from ..features.frames import SAMPLES_PER_CYCLE
 from ..records.errors import InputError
-from ..records.record import Record
+from ..records.record import Nameplate, Record
+from .settings import InstrumentRanges
 from .solver import Run
 
-_ANTI_ALIAS_HARMONIC = 20
+#: The converter's range, in rated peaks of va, vb, vc, ia, ib and ic.
+FULL_SCALE = np.repeat([2.5, 20.0], 3)
 
 
-def sample(run: Run, snr_db: float | None = None, rng: np.random.Generator | None = None) -> Record:
-    """Return the first meter's record at 64 samples a cycle, after a 4th-order anti-alias filter.
+@dataclass(frozen=True)
+class Instrument:
+    """Transformers, anti-alias filter and converter. The default has only the filter.
 
-    White noise is `snr_db` under the rated RMS voltage and current, so that it tells nothing of the event.
+    Attributes
+    ----------
+    ratio_error, lag_deg : tuple of six
+        For va, vb, vc, ia, ib and ic.
+    cutoff_harmonic : float
+        The 4th-order Butterworth filter's corner, over the nominal frequency.
+    snr_db : float or None
+        White noise this far under the rated RMS voltage and current, so that it tells nothing of the event.
     """
+
+    ratio_error: tuple[float, ...] = (0.0,) * 6
+    lag_deg: tuple[float, ...] = (0.0,) * 6
+    cutoff_harmonic: float = 20.0
+    snr_db: float | None = None
+    bits: int | None = None
+    seed: int = 0
+
+    def measure(self, readings: np.ndarray, step_rate_hz: float, first_step: int, nameplate: Nameplate) -> Record:
+        """Return the record of `readings`, of shape (n_steps, 6), from `first_step` on, at 64 samples a cycle."""
+        nominal_hz = nameplate.nominal_hz
+        rate_hz = SAMPLES_PER_CYCLE * nominal_hz
+        if step_rate_hz % rate_hz:
+            raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
+        sections = signal.butter(4, self.cutoff_harmonic * nominal_hz, fs=step_rate_hz, output="sos")
+        filtered = np.asarray(signal.sosfilt(sections, readings.T))
+        stride = round(step_rate_hz / rate_hz)
+        samples, earlier = filtered[:, first_step::stride].T, filtered[:, first_step - 1 : -1 : stride].T
+        lag_steps = np.array(self.lag_deg) / 360 * step_rate_hz / nominal_hz
+        samples = (samples + lag_steps * (earlier - samples)) * (1 + np.array(self.ratio_error))
+        rated = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+        if self.snr_db is not None:
+            samples += (
+                rated * 10 ** (-self.snr_db / 20) * np.random.default_rng(self.seed).standard_normal(samples.shape)
+            )
+        if self.bits is not None:
+            limit = 2 ** (self.bits - 1)
+            count = np.sqrt(2) * rated * FULL_SCALE / limit
+            samples = np.clip(np.round(samples / count), -limit, limit - 1) * count
+        samples = samples.astype(np.float32, order="C")
+        return Record(samples[:, :3], samples[:, 3:], rate_hz, nominal_hz, nameplate.kv, nameplate.mva)
+
+
+def draw_instrument(ranges: InstrumentRanges, rng: np.random.Generator) -> Instrument:
+    """Each set of transformers uses a random share of its accuracy class."""
+    ratio, lag = rng.random() * rng.uniform(-1, 1, (2, 6))
+    return Instrument(
+        tuple(ratio * np.repeat([ranges.voltage_ratio_error, ranges.current_ratio_error], 3)),
+        tuple(lag * np.repeat([ranges.voltage_phase_error_deg, ranges.current_phase_error_deg], 3)),
+        rng.uniform(*ranges.anti_alias_harmonic),
+        rng.uniform(*ranges.snr_db),
+        int(rng.choice(ranges.bits)),
+        int(rng.integers(1 << 62)),
+    )
+
+
+def sample(run: Run, instrument: Instrument | None = None) -> Record:
+    """Return the record of the run's first meter."""
     nameplate = run.start.feeder.nameplate
-    rate_hz = SAMPLES_PER_CYCLE * nameplate.nominal_hz
-    if run.step_rate_hz % rate_hz:
-        raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
-    sections = signal.butter(4, _ANTI_ALIAS_HARMONIC * nameplate.nominal_hz, fs=run.step_rate_hz, output="sos")
-    filtered = np.asarray(signal.sosfilt(sections, run.readings[:, 0], axis=0))
-    samples = filtered[run.lead_in_steps :: round(run.step_rate_hz / rate_hz)]
-    if snr_db is not None:
-        sigma = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3) * 10 ** (-snr_db / 20)
-        samples = samples + sigma * (rng or np.random.default_rng()).standard_normal(samples.shape)
-    samples = samples.astype(np.float32)
-    return Record(samples[:, :3], samples[:, 3:], rate_hz, nameplate.nominal_hz, nameplate.kv, nameplate.mva)
+    return (instrument or Instrument()).measure(run.readings[:, 0], run.step_rate_hz, run.lead_in_steps, nameplate)

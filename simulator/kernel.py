@@ -11,24 +11,23 @@ from numba import njit
 from numba.extending import register_jitable
 
 from .controls import step_exciter, step_governor
+from .inverter import advance_inverter, load_inverter
+from .loads import UPDATES_PER_CYCLE, advance_leg, follow_voltage
 from .machine import advance_machine, load_machine
 from .stepping import Rule, StepProgram
+from .units import Units
 
 DIVERGED = -1
 _SIN_120 = math.sqrt(3) / 2
 _MAX_SPEED_PU = 3.0
 
 
-class Machines(NamedTuple):
-    """One record for each generator. `terminals` has the states of its va, vb, vc, ia, ib and ic."""
+class Loads(NamedTuple):
+    """Records of `loads.LEG`, and the jitter of each bus at the start of each cycle."""
 
-    rotors: np.ndarray
-    d_axes: np.ndarray
-    q_axes: np.ndarray
-    exciters: np.ndarray
-    governors: np.ndarray
-    delay_lines: np.ndarray
-    terminals: np.ndarray
+    legs: np.ndarray
+    jitter: np.ndarray
+    steps_per_cycle: int
 
 
 class Traces(NamedTuple):
@@ -45,8 +44,8 @@ class Traces(NamedTuple):
 
 
 @njit(inline="always")
-def _space_vector(state: np.ndarray, phases: np.ndarray, first: int, peak: float) -> complex:
-    a, b, c = state[phases[first]], state[phases[first + 1]], state[phases[first + 2]]
+def _space_vector(state: np.ndarray, terminals: np.ndarray, g: int, first: int, peak: float) -> complex:
+    a, b, c = state[terminals[g, first]], state[terminals[g, first + 1]], state[terminals[g, first + 2]]
     return complex(a - (b + c) / 2, _SIN_120 * (b - c)) * (2 / (3 * peak))
 
 
@@ -61,65 +60,90 @@ def _run(program: StepProgram, work: np.ndarray) -> None:
         work[first_result + k] = total
 
 
+@njit(inline="always")
+def _drive_units(units: Units, rule: Rule, work: np.ndarray, first_slot: int) -> None:
+    for g in range(len(units.rotors)):
+        rotor = units.rotors[g]
+        if units.inverters[g].present:
+            emf = advance_inverter(units.inverters[g], rule.step_s) * rotor.peak_v
+        else:
+            emf = advance_machine(rotor, units.d_axes[g], units.q_axes[g], rule) * rotor.peak_v
+        work[first_slot + 3 * g] = emf.real
+        work[first_slot + 3 * g + 1] = -emf.real / 2 + _SIN_120 * emf.imag
+        work[first_slot + 3 * g + 2] = -emf.real / 2 - _SIN_120 * emf.imag
+
+
+@njit(inline="always")
+def _drive_loads(loads: Loads, step: int, turn: complex, state: np.ndarray, work: np.ndarray, first_slot: int) -> None:
+    if step % (loads.steps_per_cycle // UPDATES_PER_CYCLE) == 0:
+        cycle, share = step // loads.steps_per_cycle, step % loads.steps_per_cycle / loads.steps_per_cycle
+        for leg in loads.legs:
+            earlier, later = loads.jitter[cycle, leg.jitter_column], loads.jitter[cycle + 1, leg.jitter_column]
+            follow_voltage(leg, earlier + share * (later - earlier))
+    for k in range(len(loads.legs)):
+        leg = loads.legs[k]
+        voltage_v = state[leg.near] - leg.far_weight * state[leg.far]
+        work[np.uint64(first_slot + k)] = advance_leg(leg, voltage_v, turn.imag, turn)
+
+
 def _compile(source_digest: str) -> Callable[..., int]:
     # numba checks only this file before it reuses a cached build, but it keys the build on the closure.
-    @njit(cache=True, error_model="numpy", fastmath={"contract"})
+    # Nothing is allocated in here, so reference counting is off.
+    @njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # pyright: ignore[reportCallIssue]
     def advance(
         first: int,
         stop: int,
         free: bool,
         rule: Rule,
+        turn: complex,
         program: StepProgram,
+        work: np.ndarray,
         state: np.ndarray,
         old_state: np.ndarray,
         source_v: np.ndarray,
-        machines: Machines,
+        units: Units,
+        loads: Loads,
         arcing: np.ndarray,
+        parted_step: int,
         traces: Traces,
     ) -> int:
         """Run steps `first` to `stop`, or until a current in `arcing` is about to pass zero.
 
-        Return the next step to run, or DIVERGED. Unless `free`, speeds and controls stand still.
+        Return the next step to run, or DIVERGED. Unless `free`, rotors and their controls stand still.
+        `turn` is a phasor's rotation in one step.
         """
         _ = source_digest
-        count = len(state)
-        work = np.zeros(program.state_slots[-1] + 1)
+        count, step_s = len(state), rule.step_s
         for step in range(first, stop):
             for s in range(count):
                 work[s] = rule.last * state[s] + rule.before * old_state[s]
                 old_state[s] = state[s]
             for phase in range(3):
                 work[count + phase] = source_v[step, phase]
-            for g in range(len(machines.rotors)):
-                rotor = machines.rotors[g]
-                emf = advance_machine(rotor, machines.d_axes[g], machines.q_axes[g], rule) * rotor.peak_v
-                work[count + 3 * g + 3] = emf.real
-                work[count + 3 * g + 4] = -emf.real / 2 + _SIN_120 * emf.imag
-                work[count + 3 * g + 5] = -emf.real / 2 - _SIN_120 * emf.imag
+            _drive_units(units, rule, work, count + 3)
+            _drive_loads(loads, step, turn, state, work, count + 3 + 3 * len(units.rotors))
 
             _run(program, work)
             for s in range(count):
                 state[s] = work[program.state_slots[s]]
 
-            for g in range(len(machines.rotors)):
-                rotor = machines.rotors[g]
-                voltage = _space_vector(state, machines.terminals[g], 0, rotor.peak_v)
-                current = _space_vector(state, machines.terminals[g], 3, rotor.peak_a)
+            for g in range(len(units.rotors)):
+                rotor = units.rotors[g]
+                voltage = _space_vector(state, units.terminals, g, 0, rotor.peak_v)
+                current = _space_vector(state, units.terminals, g, 3, rotor.peak_a)
                 magnitude = math.sqrt(voltage.real**2 + voltage.imag**2)
                 reactive = (voltage * current.conjugate()).imag
-                if free:
-                    rotor.field_voltage = step_exciter(
-                        machines.exciters[g], rotor.field_voltage, magnitude, reactive, rule.step_s
-                    )
-                    rotor.drive_torque = step_governor(
-                        machines.governors[g],
-                        machines.delay_lines[g],
-                        rotor.drive_torque,
-                        rotor.speed,
-                        step,
-                        rule.step_s,
-                    )
-                load_machine(rotor, machines.d_axes[g], machines.q_axes[g], current, free)
+                if units.inverters[g].present:
+                    load_inverter(units.inverters[g], voltage, step_s)
+                    rotor.speed = units.inverters[g].speed
+                else:
+                    if free:
+                        exciter, governor, delay_line = units.exciters[g], units.governors[g], units.delay_lines[g]
+                        rotor.field_voltage = step_exciter(exciter, rotor.field_voltage, magnitude, reactive, step_s)
+                        rotor.drive_torque = step_governor(
+                            governor, delay_line, rotor.drive_torque, rotor.speed, step, step_s
+                        )
+                    load_machine(rotor, units.d_axes[g], units.q_axes[g], current, free)
                 traces.machines[step, g, 0] = rotor.speed
                 traces.machines[step, g, 1] = rotor.torque
                 traces.machines[step, g, 2] = magnitude
@@ -129,7 +153,7 @@ def _compile(source_digest: str) -> Callable[..., int]:
             for term in range(len(traces.weights)):
                 traces.readings[step, traces.columns[term]] += traces.weights[term] * state[traces.states[term]]
             for s in arcing:
-                if at_current_zero(float(state[s]), float(old_state[s])):
+                if at_current_zero(float(state[s]), float(old_state[s]), step > parted_step):
                     return step + 1
         return stop
 
@@ -137,12 +161,12 @@ def _compile(source_digest: str) -> Callable[..., int]:
 
 
 @register_jitable
-def at_current_zero(current: float, old_current: float) -> bool:
-    """Whether a current is due to change sign in the next step, or has just done so."""
-    return current * (2 * current - old_current) <= 0 or current * old_current < 0
+def at_current_zero(current: float, old_current: float, was_arcing: bool) -> bool:
+    """Whether a current is due to change sign in the next step, or has just done so with the contacts apart."""
+    return current * (2 * current - old_current) <= 0 or (was_arcing and current * old_current < 0)
 
 
-_INLINED_FILES = ("controls.py", "machine.py", "stepping.py")
+_INLINED_FILES = ("controls.py", "inverter.py", "loads.py", "machine.py", "stepping.py", "units.py")
 advance = _compile(
     hashlib.sha256(b"".join(Path(__file__).with_name(n).read_bytes() for n in _INLINED_FILES)).hexdigest()
 )

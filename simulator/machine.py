@@ -12,21 +12,17 @@ import numpy as np
 from numba import njit
 
 from .generator import Machine
+from .state import record_fields
 from .stepping import Rule
 
-
-def floats(names: str) -> list[tuple[str, type]]:
-    return [(name, np.float64) for name in names.split()]
-
-
 AXIS = np.dtype(
-    floats("x x_transient x_subtransient leakage transient_s subtransient_s")
-    + floats("flux flux_rate old_flux_rate damper damper_rate old_damper_rate current old_current")
+    record_fields("x x_transient x_subtransient leakage transient_s subtransient_s")
+    + record_fields("flux flux_rate old_flux_rate damper damper_rate old_damper_rate current old_current")
 )
 ROTOR = np.dtype(
-    floats("inertia_s base_rad_s mean_reactance saturation_knee saturation_gain peak_v peak_a")
-    + floats("speed acceleration old_acceleration angle_rad field_voltage drive_torque torque")
-    + [(name, np.complex128) for name in ("direction", "last_linkage", "linkage_before")]
+    record_fields("inertia_s base_rad_s mean_reactance saturation_knee saturation_gain peak_v peak_a")
+    + record_fields("speed acceleration old_acceleration angle_rad field_voltage drive_torque torque")
+    + record_fields("direction last_linkage linkage_before", np.complex128)
 )
 
 

@@ -12,15 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from ..records.errors import InputError, suggest
-from .actions import Action, Fault
-from .elements import PHASES, Capacitor, Line, Load, Meter, Regulator, Transformer, Winding
+from .actions import Action, Close, Fault, Open
+from .elements import PHASES, Capacitor, Line, Load, Meter, Regulator, Transformer, Winding, phase_matrix
 from .feeder import SOURCE, Feeder
 from .generator import Generator
+from .inverter import CURRENT_GAIN_PU
+from .loads import LEG, VOLTAGE_EXPONENTS, Legs
 
 #: In per unit on 1 MVA: a closed switch's resistance, and the leak that holds floating nodes to ground.
 _NEGLIGIBLE_PU = 1e-6
 #: A lossless load inductor would keep the offset of a switching for ever.
 _LOAD_INDUCTOR_X_OVER_R = 30.0
+_UNGROUNDED_PU = 1e4
 
 Terminals = list[tuple[int, float]]
 
@@ -50,6 +53,7 @@ class Network:
     block_inductance: np.ndarray
     branches: dict[str, list[int]]
     closed: np.ndarray
+    legs: Legs
 
     def bus_nodes(self, bus: str, phases: str = PHASES) -> list[int]:
         return [self.nodes[bus, phase] for phase in phases]
@@ -94,7 +98,7 @@ class Network:
 
 def build_network(feeder: Feeder, actions: Sequence[Action] = ()) -> Network:
     """Return the feeder's matrices, with a switch for all that `actions` operate."""
-    operated = {action.name for action in actions if not isinstance(action, Fault)}
+    operated = {action.name for action in actions if isinstance(action, Open | Close)}
     switchable = [element.name for element in feeder.breakers + feeder.shunts if element.name]
     switchable += [action.name for action in actions if isinstance(action, Fault)]
     for name in sorted(operated - set(switchable)):
@@ -120,10 +124,6 @@ def build_network(feeder: Feeder, actions: Sequence[Action] = ()) -> Network:
     return builder.finish().with_taps(feeder.regulators)
 
 
-def _phase_matrix(positive: float, zero: float) -> np.ndarray:
-    return positive * np.eye(3) + (zero - positive) / 3
-
-
 class _Builder:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
@@ -136,17 +136,20 @@ class _Builder:
         self._blocks: list[tuple[range, np.ndarray | float, np.ndarray | float]] = []
         self._branches: dict[str, list[int]] = {}
         self._closed: list[bool] = []
+        self._legs: list[tuple[Load, Terminals, complex]] = []
 
     def add_source(self) -> None:
-        source = self._feeder.source
-        resistance = _phase_matrix(source.r_ohm, source.r_ohm if source.r0_ohm is None else source.r0_ohm)
-        self._add_emf(SOURCE, source.bus, resistance, _phase_matrix(source.x_ohm, source.x0_ohm or source.x_ohm))
+        self._add_emf(SOURCE, self._feeder.source.bus, *self._feeder.source.phase_impedance_ohm())
 
     def add_generator(self, generator: Generator) -> None:
-        machine, base_ohm = generator.machine, self._kv[generator.bus] ** 2 / generator.mva
-        resistance = machine.ra_pu * base_ohm * np.eye(3) + machine.neutral_ohm
-        reactance = _phase_matrix(machine.mean_subtransient_pu, machine.xl_pu) * base_ohm
-        self._add_emf(generator.name, generator.bus, resistance, reactance)
+        base_ohm = self._kv[generator.bus] ** 2 / generator.mva
+        if machine := generator.machine:
+            resistance = machine.ra_pu * base_ohm * np.eye(3) + machine.neutral_ohm
+            reactance = phase_matrix(machine.mean_subtransient_pu, machine.xl_pu) * base_ohm
+            self._add_emf(generator.name, generator.bus, resistance, reactance)
+        elif inverter := generator.inverter:
+            resistance = phase_matrix(CURRENT_GAIN_PU, _UNGROUNDED_PU) * base_ohm
+            self._add_emf(generator.name, generator.bus, resistance, inverter.filter_pu * base_ohm * np.eye(3))
 
     def add_line(self, line: Line) -> None:
         r, x, b = (m * line.length_km for m in self._feeder.line_types[line.type].per_km(len(line.phases)))
@@ -161,7 +164,10 @@ class _Builder:
         mixed = (bank.from_connection == "delta") != (bank.to_connection == "delta")
         from_v, to_v = (
             kv * 1e3 / (1 if connection == "delta" else math.sqrt(3))
-            for kv, connection in ((bank.from_kv, bank.from_connection), (bank.to_kv, bank.to_connection))
+            for kv, connection in (
+                (bank.from_kv * bank.from_tap_pu, bank.from_connection),
+                (bank.to_kv * bank.to_tap_pu, bank.to_connection),
+            )
         )
         ohm_per_pct = to_v**2 / (bank.mva * 1e6 / len(bank.phases)) / 100
         for phase in bank.phases:
@@ -188,6 +194,8 @@ class _Builder:
         conductance, susceptance = kw * siemens_per_kva, kvar * siemens_per_kva
         for leg in legs:
             terminals = self._leg(bus, leg)
+            if isinstance(shunt, Load):
+                self._legs.append((shunt, terminals, complex(conductance, -susceptance)))
             in_inductor = 0.0
             if susceptance > 0:
                 in_inductor = min(conductance, susceptance / _LOAD_INDUCTOR_X_OVER_R)
@@ -233,7 +241,29 @@ class _Builder:
             reactance / self._omega,
             self._branches,
             np.array(self._closed),
+            self._finished_legs(),
         )
+
+    def _finished_legs(self) -> Legs:
+        records = np.zeros(len(self._legs), LEG)
+        described = [
+            (
+                VOLTAGE_EXPONENTS[load.model],
+                load.min_pu,
+                load.max_pu,
+                admittance,
+                ends[0][0],
+                ends[-1][0],
+                len(ends) - 1,
+                self._kv[load.bus] * 1e3 * math.sqrt(2 if len(ends) == 2 else 2 / 3),
+            )
+            for load, ends, admittance in self._legs
+        ]
+        names = ("exponent", "min_pu", "max_pu", "admittance", "near", "far", "far_weight", "peak_v")
+        for name, column in zip(names, zip(*described, strict=True), strict=False):
+            records[name] = column
+        entries = [(row, node, sign) for row, (_, ends, _) in enumerate(self._legs) for node, sign in ends]
+        return Legs(_matrix(entries, len(records), len(self._nodes)), records, [load.bus for load, _, _ in self._legs])
 
     def _node(self, bus: str, phase: str) -> int:
         return self._nodes.setdefault((bus, phase), len(self._nodes))

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..records.errors import InputError
-from .elements import PHASES, Capacitor, Load
+from .elements import PHASES, Breaker, Capacitor, Load, LoadModel
 from .feeder import Feeder
-from .settings import EventSettings, Limits
+from .generator import UNGROUNDED_OHM, Generator, Inverter
+from .settings import EventSettings, Limits, OperatingPoint
 from .steady_state import Exchange, NoSteadyState, SteadyState, solve_steady_state
 
 SWITCHED_LOAD = "switched load"
 SWITCHED_CAPACITOR = "switched capacitor"
+NEIGHBOUR = "drawn neighbour"
+NEIGHBOUR_BREAKER = "neighbour's breaker"
+_NEIGHBOUR_LOADING = (0.3, 0.95)
 _MAX_DRAWS = 2000
 # Losses and the loads' voltage dependence stay under this share of the load.
 _ESTIMATE_MARGIN = 0.3
@@ -37,8 +41,8 @@ def pick(rng: np.random.Generator, choices: list[str]) -> str:
 
 
 def grid_side_buses(feeder: Feeder) -> list[str]:
-    """Return the buses outside the protected plant."""
-    return feeder.buses_joined_to(feeder.source.bus, [feeder.relay_meter.element])
+    """Return the buses outside the protected plant and the drawn neighbour's."""
+    return feeder.buses_joined_to(feeder.source.bus, [feeder.relay_meter.element, NEIGHBOUR_BREAKER])
 
 
 def primary_buses(feeder: Feeder) -> list[str]:
@@ -59,11 +63,9 @@ def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.rando
     ranges, rating_mva = settings.operating_point, feeder.protected.mva
     breaker = pick(rng, [breaker.name for breaker in feeder.islanding_breakers()])
     island, buses = set(feeder.buses_joined_to(feeder.protected.bus, [breaker])), primary_buses(feeder)
-    drawn: dict[str, float | str] = {
-        "inertia_s": feeder.protected.machine.inertia_s * rng.uniform(*ranges.inertia_scale),
-        "excitation": "reactive_power" if rng.random() < ranges.reactive_control_share else "voltage",
-    }
-    feeder = _with_machine(feeder, float(drawn["inertia_s"]), str(drawn["excitation"]))
+    template = feeder.protected
+    unit = _draw_protected(template, ranges, rng)
+    feeder = feeder.but(generators=(unit, *feeder.generators[1:]))
     base_mw = sum(load.kw for load in feeder.loads if load.closed and load.bus in island) / 1e3
     neighbours_mw = sum(unit.p_mw for unit in feeder.generators[1:] if unit.bus in island)
     low_mw, high_mw = (limit * feeder.protected.rated_mw for limit in settings.limits.prime_mover_pu)
@@ -73,22 +75,29 @@ def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.rando
         scale = rng.uniform(*ranges.load_scale)
         block, bank = _draw_switched(rating_mva, buses, settings, rng)
         load_mw = base_mw * scale + block.kw / 1e3 * (block.closed and block.bus in island)
-        needed_mw, margin_mw = (load_mw - neighbours_mw + mismatch_pu.real * rating_mva, _ESTIMATE_MARGIN * load_mw)
+        neighbour, neighbour_bus = _draw_neighbour(template, ranges, rng), pick(rng, buses)
+        others_mw = neighbours_mw + neighbour.p_mw * (neighbour_bus in island)
+        needed_mw, margin_mw = load_mw - others_mw + mismatch_pu.real * rating_mva, _ESTIMATE_MARGIN * load_mw
         if not low_mw - margin_mw < needed_mw < high_mw + margin_mw:
             continue
         unbalance = rng.uniform(*ranges.load_unbalance)
         strength = log_uniform(rng, ranges.grid_strength_scale)
         loads = _scaled_loads(feeder, scale, rng.uniform(*ranges.load_reactive_scale), unbalance, rng)
-        candidate = _with_grid(feeder, strength, rng.uniform(*ranges.grid_voltage_scale)).but(
-            loads=(*loads, block), capacitors=(*feeder.capacitors, bank)
+        voltage_pu = feeder.source.voltage_pu * rng.uniform(*ranges.grid_voltage_scale)
+        candidate = feeder.but(
+            source=feeder.source.stronger(strength).but(voltage_pu=voltage_pu),
+            loads=(*_with_models(loads, ranges.load_models, rng), block),
+            capacitors=(*feeder.capacitors, bank),
+            generators=(*feeder.generators, neighbour),
+            breakers=(*feeder.breakers, Breaker(name=NEIGHBOUR_BREAKER, from_bus=neighbour_bus, to_bus=NEIGHBOUR)),
         )
         try:
             state = solve_steady_state(candidate, exchange=Exchange(breaker, mismatch_pu * rating_mva))
         except NoSteadyState:
             continue
         if _is_within(state, settings.limits):
-            drawn |= {"load_scale": scale, "load_unbalance": unbalance, "grid_strength_scale": strength}
-            return Point(state.feeder, breaker, mismatch_pu, drawn)
+            drawn = {"load_scale": scale, "load_unbalance": unbalance, "grid_strength_scale": strength}
+            return Point(state.feeder, breaker, mismatch_pu, _describe(unit, neighbour) | drawn)
     raise InputError(
         f"{feeder.name}: no operating point in {_MAX_DRAWS} draws has a mismatch of up to "
         f"{ranges.mismatch_bands_pu[band]:g} pu at {breaker}. The island's load is {base_mw:.3g} MW and the "
@@ -114,19 +123,58 @@ def _draw_switched(
     return block, Capacitor(name=SWITCHED_CAPACITOR, bus=pick(rng, buses), kvar=kvar, closed=rng.random() < 0.5)
 
 
-def _with_machine(feeder: Feeder, inertia_s: float, control: str) -> Feeder:
-    unit = feeder.protected
-    unit = unit.but(
-        machine=unit.machine.but(inertia_s=inertia_s), exciter=unit.exciter and unit.exciter.but(control=control)
+def _draw_inverter(ranges: OperatingPoint, rng: np.random.Generator) -> dict[str, Inverter | None]:
+    return {
+        "inverter": Inverter(pll_hz=rng.uniform(*ranges.inverter_pll_hz)),
+        "machine": None,
+        "exciter": None,
+        "governor": None,
+    }
+
+
+def _draw_protected(unit: Generator, ranges: OperatingPoint, rng: np.random.Generator) -> Generator:
+    if unit.machine is None:
+        return unit
+    if rng.random() < ranges.inverter_share:
+        return unit.but(**_draw_inverter(ranges, rng))
+    control = "reactive_power" if rng.random() < ranges.reactive_control_share else "voltage"
+    machine = unit.machine.but(inertia_s=unit.machine.inertia_s * rng.uniform(*ranges.inertia_scale))
+    return unit.but(machine=machine, exciter=unit.exciter and unit.exciter.but(control=control))
+
+
+def _draw_neighbour(template: Generator, ranges: OperatingPoint, rng: np.random.Generator) -> Generator:
+    """Every event has one: an inverter, or a smaller, ungrounded copy of the machine at unity power factor."""
+    unit = template.but(
+        name=NEIGHBOUR, bus=NEIGHBOUR, mva=template.mva * log_uniform(rng, ranges.neighbour_pu), q_mvar=0.0
     )
-    return feeder.but(generators=(unit, *feeder.generators[1:]))
+    if unit.machine is None or rng.random() < ranges.neighbour_inverter_share:
+        unit = unit.but(**_draw_inverter(ranges, rng))
+    else:
+        exciter = unit.exciter and unit.exciter.but(control="reactive_power")
+        unit = unit.but(machine=unit.machine.but(neutral_ohm=UNGROUNDED_OHM), exciter=exciter)
+    return unit.but(p_mw=unit.rated_mw * rng.uniform(*_NEIGHBOUR_LOADING))
 
 
-def _with_grid(feeder: Feeder, strength: float, voltage_scale: float) -> Feeder:
-    source = feeder.source
-    impedances = source.model_dump(include={"r_ohm", "x_ohm", "r0_ohm", "x0_ohm"}, exclude_none=True)
-    weakened = {name: ohm / strength for name, ohm in impedances.items()}
-    return feeder.but(source=source.but(voltage_pu=source.voltage_pu * voltage_scale, **weakened))
+def _with_models(loads: list[Load], chances: dict[LoadModel, float], rng: np.random.Generator) -> list[Load]:
+    if not chances:
+        return loads
+    buses, weights = list(dict.fromkeys(load.bus for load in loads)), np.array(list(chances.values()))
+    model_at = dict(zip(buses, rng.choice(list(chances), len(buses), p=weights / weights.sum()).tolist(), strict=True))
+    return [load.but(model=model_at[load.bus]) for load in loads]
+
+
+def _describe(unit: Generator, neighbour: Generator) -> dict[str, float | str]:
+    facts: dict[str, float | str] = {
+        "unit": "machine" if unit.machine else "inverter",
+        "neighbour": "machine" if neighbour.machine else "inverter",
+        "neighbour_pu": neighbour.mva / unit.mva,
+    }
+    if unit.machine:
+        facts |= {
+            "inertia_s": unit.machine.inertia_s,
+            "excitation": unit.exciter.control if unit.exciter else "constant",
+        }
+    return facts
 
 
 def _scaled_loads(

@@ -1,12 +1,32 @@
 """The distributions from which events are drawn: the `simulate` section of params.yaml."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from .elements import LoadModel
+from .grid import LOAD_HARMONIC_ORDERS
 from .schema import Strict
 
-Kind = Literal["island", "fault_island", "fault", "load_switch", "capacitor_switch", "quiet"]
+Kind = Literal[
+    "island",
+    "fault_island",
+    "fault",
+    "load_switch",
+    "capacitor_switch",
+    "quiet",
+    "frequency_ramp",
+    "frequency_excursion",
+    "phase_jump",
+    "balanced_sag",
+    "unbalanced_sag",
+    "tap_step",
+    "parallel_line_trip",
+    "neighbour_trip",
+    "motor_start",
+    "setpoint_step",
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 ISLAND_KINDS: tuple[Kind, ...] = ("island", "fault_island")
 #: IEEE 1547: an island must be cleared within this time.
@@ -19,6 +39,15 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] > bounds[1]:
         raise ValueError("write a range as [low, high].")
     return bounds
+
+
+def _at_most(limit: float) -> Callable[[tuple[float, float]], tuple[float, float]]:
+    def check(bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[1] > limit:
+            raise ValueError(f"keep the range at or under {limit:g}.")
+        return bounds
+
+    return check
 
 
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
@@ -44,6 +73,13 @@ class OperatingPoint(Strict):
     grid_strength_scale: PositiveRange
     grid_voltage_scale: PositiveRange
     reactive_control_share: Share
+    #: The chance of each model at each bus. Empty keeps the feeder file's.
+    load_models: dict[LoadModel, PositiveFloat]
+    #: How often an inverter of the same rating stands in for the protected machine.
+    inverter_share: Share
+    inverter_pll_hz: Annotated[PositiveRange, AfterValidator(_at_most(25))]
+    neighbour_pu: PositiveRange
+    neighbour_inverter_share: Share
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:
@@ -70,10 +106,55 @@ class Switching(Strict):
     load_pu: PositiveRange
     load_power_factor: ShareRange
     capacitor_pu: PositiveRange
+    motor_inrush_pu: PositiveRange
+    motor_start_s: Annotated[PositiveRange, AfterValidator(_at_most(DEADLINE_S))]
+    setpoint_power_pu: PositiveRange
+    setpoint_voltage_pu: PositiveRange
 
 
-class Instrument(Strict):
+class GridEvents(Strict):
+    """Ramps, jumps and tap steps go either way."""
+
+    ramp_hz_s: PositiveRange
+    ramp_duration_s: PositiveRange
+    excursion_hz: PositiveRange
+    excursion_time_to_peak_s: PositiveRange
+    phase_jump_deg: PositiveRange
+    sag_remaining_pu: ShareRange
+    sag_duration_s: PositiveRange
+    sag_angle_deg: Range
+    tap_step_pu: ShareRange
+    lost_strength_share: Annotated[PositiveRange, AfterValidator(_at_most(0.99))]
+
+
+class AmbientRanges(Strict):
+    """Harmonics map an order to its largest size."""
+
+    still_share: Share
+    offset_hz: Range
+    wander_hz: ShareRange
+    unbalance: Annotated[ShareRange, AfterValidator(_at_most(0.5))]
+    load_jitter: Annotated[ShareRange, AfterValidator(_at_most(0.1))]
+    grid_harmonics: dict[Annotated[int, Field(ge=2, le=25)], Share]
+    load_harmonics: dict[int, Share]
+
+    @model_validator(mode="after")
+    def _loads_make_these_orders(self) -> Self:
+        if not set(self.load_harmonics) <= set(LOAD_HARMONIC_ORDERS):
+            raise ValueError(f"load_harmonics can have the orders {LOAD_HARMONIC_ORDERS}.")
+        return self
+
+
+class InstrumentRanges(Strict):
+    """The errors are the largest, either way."""
+
+    voltage_ratio_error: Share
+    current_ratio_error: Share
+    voltage_phase_error_deg: float = Field(ge=0, le=5)
+    current_phase_error_deg: float = Field(ge=0, le=5)
+    anti_alias_harmonic: Annotated[PositiveRange, AfterValidator(_at_most(32))]
     snr_db: Range
+    bits: Annotated[tuple[Annotated[int, Field(ge=8, le=32)], ...], Field(min_length=1)]
 
 
 class EventSettings(Strict):
@@ -87,7 +168,9 @@ class EventSettings(Strict):
     limits: Limits
     faults: Faults
     switching: Switching
-    instrument: Instrument
+    grid_events: GridEvents
+    ambient: AmbientRanges
+    instrument: InstrumentRanges
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:

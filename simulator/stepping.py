@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from .loads import Legs
 from .network import Network
 
 
@@ -34,9 +35,9 @@ def fitted_rule(step_s: float, frequency_hz: float) -> Rule:
 class StepProgram(NamedTuple):
     """Sums that, run in order over one work vector, advance the network by a step.
 
-    The vector starts with the inputs: each state's history term, then the EMFs. Sum `k` writes the slot after
-    them, from entries `starts[k]` to `starts[k + 1]` of `sources` and `weights`. State `s` (node voltages,
-    then branch currents) ends up in `state_slots[s]`.
+    The vector starts with the inputs: each state's history term, the EMFs, then the loads' extra currents.
+    Sum `k` writes the k-th slot after them, from entries `starts[k]` to `starts[k + 1]` of `sources` and
+    `weights`. State `s` (node voltages, then branch currents) ends up in `state_slots[s]`.
     """
 
     starts: np.ndarray
@@ -45,7 +46,7 @@ class StepProgram(NamedTuple):
     state_slots: np.ndarray
 
 
-def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: int) -> StepProgram:
+def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: int, legs: Legs) -> StepProgram:
     """Factor the network in one switch state. The first `emf_count` branches have an EMF."""
     node_count, branch_count = len(network.nodes), len(closed)
     blocks = network.block_admittance(rule.now, closed)
@@ -58,8 +59,10 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
         options={"SymmetricMode": True},
     )
 
-    sizes = [node_count, branch_count, emf_count, branch_count, node_count, node_count, branch_count]
-    past_v, past_i, emf, norton, forward, backward, current = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    sizes = [node_count, branch_count, emf_count, len(legs.records), branch_count, node_count, node_count, branch_count]
+    past_v, past_i, emf, drawn, norton, forward, backward, current = np.split(
+        np.arange(sum(sizes)), np.cumsum(sizes)[:-1]
+    )
     backward = backward[::-1]
     injection, voltage = forward[factors.perm_r], backward[factors.perm_c]
     pivots = factors.U.diagonal()
@@ -68,6 +71,7 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
         _terms(norton, admittance[:, :emf_count], emf),
         _terms(injection, -network.capacitance, past_v),
         _terms(injection, -network.incidence.T, norton),
+        _terms(injection, -legs.incidence.T, drawn),
         _terms(forward, -factors.L, forward),
         (backward, forward, 1 / pivots),
         _terms(backward, -factors.U, backward, row_scale=1 / pivots),

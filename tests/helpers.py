@@ -53,7 +53,7 @@ def frames_of(nominal_hz=60.0, duration_s=3.0, **signals):
 
 
 def run(*command, cwd=None, ok=True, bin=BIN, env=None):
-    clean = {k: v for k, v in os.environ.items() if not k.startswith(("MLFLOW_TRACKING", "DVC_", "GIT_", "PYTHONPATH"))}
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("MLFLOW_TRACKING", "DVC_", "GIT_", "PYTHON"))}
     identity = {f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")}
     environment = clean | identity | {"PATH": f"{bin}{os.pathsep}{os.environ['PATH']}", "DVC_NO_ANALYTICS": "1"}
     result = subprocess.run(

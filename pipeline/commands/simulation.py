@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Simulate one event, and write what the generator's relay sees."""
     from ...records.io import writer_for
-    from ...simulator.feeder import load_feeder
+    from ...simulator.feeder_file import load_feeder
     from ..single_event import Request, simulate_request
 
     write = writer_for(output)

@@ -2,7 +2,8 @@
 
 from ...records.errors import InputError, suggest
 from ...records.files import write_text
-from ...simulator.feeder import Feeder, load_feeder
+from ...simulator.feeder import Feeder
+from ...simulator.feeder_file import load_feeder
 from ...simulator.operating_point import check_can_island
 from ...simulator.plan import plan_events
 from ...simulator.settings import ISLAND_KINDS, EventSettings

@@ -6,17 +6,20 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from helpers import PARAMS
+from islanding.evaluation.leakage import pre_event_auc
 from islanding.features.extractor import extract
 from islanding.models.dataset import Events
 from islanding.models.training import train_detector
 from islanding.simulator.events import run_event
-from islanding.simulator.feeder import load_feeder
+from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.plan import plan_events
 
 
 @pytest.fixture(scope="module")
 def splits():
     settings = PARAMS.simulate.but(events=400, feeders=("gomes",), kinds={"island": 2, "load_switch": 1, "fault": 1})
+    # Few events cannot teach the small islands, and this is about the labels.
+    settings = settings.but(operating_point=settings.operating_point.but(mismatch_bands_pu=(0.4,), inverter_share=0))
     feeder = load_feeder("gomes")
     events = [(extract(record), row) for record, row in (run_event(s, feeder, settings) for s in plan_events(settings))]
     chosen = [[event for event in events if event[1]["split"] == name] for name in ("train", "validation", "test")]
@@ -51,3 +54,14 @@ def test_svd_lda_loses_its_skill_on_shuffled_labels(splits):
     assert skill(train_detector(recipe, train, validation)[0]) > 0.85
     fakes = [train_detector(recipe, shuffled(train, rng), shuffled(validation, rng))[0] for _ in range(12)]
     assert np.mean([skill(fake) for fake in fakes]) == pytest.approx(0.5, abs=0.12)
+
+
+def test_the_time_before_an_event_does_not_give_it_away(splits):
+    train, _, test = splits
+    assert pre_event_auc(train, test) == pytest.approx(0.5, abs=0.13)
+    # The same check does find a leak: here islands are said to begin a little late.
+    late = [
+        replace(e, table=e.table.assign(event_s=e.table["event_s"] + 0.05 * e.table["island_s"].notna()))
+        for e in (train, test)
+    ]
+    assert pre_event_auc(*late) > 0.9

@@ -55,6 +55,7 @@ def test_the_installed_product_runs_a_project(tmp_path, route):
     run("islanding", "init", project, **tools)
     params = YAML().load(project / "params.yaml")
     params["simulate"]["events"] = 40
+    params["reproduce"]["studies"] = []
     params["detectors"] = {"rocof_1": params["detectors"]["rocof_1"]}
     YAML().dump(params, project / "params.yaml")
     run("dvc", "repro", cwd=project, **tools)

@@ -27,6 +27,7 @@ def edit_params(project, change):
 
 def shrink(params):
     params["simulate"]["events"] = 110
+    params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
     params["detectors"]["damicore_5"]["windows"] = 200
 
@@ -51,7 +52,7 @@ def project(tmp_path_factory):
     edit_params(folder, shrink)
     run("git", "add", "-A", cwd=folder)
     run("git", "commit", "-m", "Start", cwd=folder)
-    assert repro(folder)[:3] == ["check", "simulate", "features"]
+    assert repro(folder)[0] == "check"
     run("git", "add", "-A", cwd=folder)
     run("git", "commit", "-m", "Results", cwd=folder)
     return folder

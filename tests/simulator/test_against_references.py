@@ -7,7 +7,7 @@ import pytest
 from helpers import DATA
 from islanding.simulator.actions import Close, Fault, Open
 from islanding.simulator.elements import Meter
-from islanding.simulator.feeder import load_feeder
+from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.solver import STEPS_PER_CYCLE, simulate
 
 FAULTS = pd.read_csv(DATA / "opendss_ieee34_fault_currents.csv", dtype={"bus": str})

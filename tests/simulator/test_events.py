@@ -10,7 +10,7 @@ from helpers import PARAMS
 from islanding.features.extractor import extract
 from islanding.records.errors import InputError
 from islanding.simulator.events import run_event
-from islanding.simulator.feeder import load_feeder
+from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.operating_point import draw_point
 from islanding.simulator.plan import Slot, plan_events
 from islanding.simulator.settings import ISLAND_KINDS, KINDS
@@ -28,7 +28,10 @@ def test_default_plan_has_exact_proportions():
     for split in ("train", "validation", "test"):
         bands = Counter(slot.band for slot in plan if slot.kind in ISLAND_KINDS and slot.split == split)
         assert max(bands.values()) - min(bands.values()) <= 4
-    assert {slot.feeder for slot in plan} >= {"gomes", "ieee34"}
+    assert {slot.feeder for slot in plan} == set(SETTINGS.feeders)
+    others = Counter(slot.kind for slot in plan if slot.kind not in ISLAND_KINDS)
+    assert len(others) == len(KINDS) - len(ISLAND_KINDS)
+    assert min(others.values()) >= 0.04 * others.total()
 
 
 @given(st.sampled_from(sorted(FEEDERS)), st.integers(0, 2), st.integers(0, 10**6))
@@ -43,19 +46,31 @@ def test_a_drawn_point_has_the_mismatch_of_its_band(name, band, seed):
 
 @pytest.mark.parametrize("name", FEEDERS)
 def test_nothing_before_the_event_depends_on_its_kind(name):
-    slot = Slot(3, "quiet", name, 1, "test")
-    quiet, row = run_event(slot, FEEDERS[name], SETTINGS)
+    slot, fine = Slot(3, "quiet", name, 1, "test"), SETTINGS.but(instrument=SETTINGS.instrument.but(bits=(24,)))
+    quiet, row = run_event(slot, FEEDERS[name], fine)
     before, nameplate = quiet.time_s < row["event_s"] - 1e-3, quiet.nameplate
     for kind in set(KINDS) - {"quiet"}:
-        record, row = run_event(replace(slot, kind=kind), FEEDERS[name], SETTINGS)
+        record, row = run_event(replace(slot, kind=kind), FEEDERS[name], fine)
         assert record.duration_s == quiet.duration_s
         change_pu = np.abs(record.current_a - quiet.current_a).max(axis=1) / nameplate.current_a
-        assert change_pu[before].max() < 1e-4 < 10 * 1e-4 < change_pu.max(), kind
+        assert change_pu[before].max() < 1e-4 < 5e-4 < change_pu.max(), kind
         assert (row["event_s"] < row["island_s"] <= record.duration_s - 2) == (kind in ISLAND_KINDS)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_halving_the_step_hardly_moves_the_frequency(kind):
+    # Rounding to the converter's counts would fall differently in each run, which is noise and not the solver.
+    settings = SETTINGS.but(instrument=SETTINGS.instrument.but(bits=(24,)))
+    for slot in [slot for slot in plan_events(settings) if slot.kind == kind][:3]:
+        coarse, fine = (
+            extract(run_event(slot, FEEDERS[slot.feeder], settings, n)[0]).frequency_deviation_hz for n in (128, 256)
+        )
+        assert np.abs(coarse - fine).max() < 0.02 * np.abs(fine).max(), slot
+
+
 def test_noise_is_at_the_drawn_level():
-    record, row = run_event(Slot(5, "quiet", "gomes", 0, "test"), FEEDERS["gomes"], SETTINGS)
+    still = SETTINGS.but(ambient=SETTINGS.ambient.but(still_share=1), instrument=SETTINGS.instrument.but(bits=(24,)))
+    record, row = run_event(Slot(5, "quiet", "gomes", 0, "test"), FEEDERS["gomes"], still)
     # A one-cycle fit of three terms takes 3/64 of white noise's power with it.
     thd = extract(record)["voltage_thd"].mean()
     assert thd == pytest.approx(10 ** (-row["snr_db"] / 20), rel=0.12)

@@ -9,7 +9,8 @@ from islanding.features.extractor import extract
 from islanding.simulator import controls
 from islanding.simulator.actions import Close, Fault, Open
 from islanding.simulator.elements import Meter
-from islanding.simulator.feeder import Feeder, load_feeder
+from islanding.simulator.feeder import Feeder
+from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.instrument import sample
 from islanding.simulator.solver import SimulationError, simulate
 from islanding.simulator.steady_state import Exchange, exchange_meter, solve_steady_state
@@ -17,26 +18,22 @@ from islanding.simulator.steady_state import Exchange, exchange_meter, solve_ste
 SHIPPED = [("gomes", "k0"), ("gomes", "k1"), ("ieee34", "k800"), ("ieee34", "k830")]
 
 
-def with_unit(feeder, **changes):
-    return feeder.but(generators=(feeder.protected.but(**changes),))
-
-
 def bare(**parts):
     source = {"bus": "a", "kv": 10, "r_ohm": 0.5, "x_ohm": 5}
     return Feeder.model_validate({"name": "bare", "nominal_hz": 50, "source": source, **parts})
 
 
-@pytest.mark.parametrize("name", ["gomes", "ieee34"])
+@pytest.mark.parametrize("name", ["gomes", "ieee34", "subtransmission33", "cable20"])
 @pytest.mark.parametrize("control", ["voltage", "reactive_power"])
 def test_frequency_holds_with_no_event(name, control):
     feeder = load_feeder(name)
     run = simulate(
-        with_unit(feeder, exciter=feeder.protected.exciter.but(control=control)), [], 3.0, source_angle_rad=1
+        feeder.with_protected(exciter=feeder.protected.exciter.but(control=control)), [], 3.0, source_angle_rad=1
     )
     frames = extract(sample(run))
-    assert np.abs(frames["frequency_hz"] - 60).max() < 1e-4
+    assert np.abs(frames.frequency_deviation_hz).max() < 1e-4
     assert np.ptp(frames["active_power_pu"]) < 1e-4
-    assert np.abs(run.rotor_hz - 60).max() < 1e-3
+    assert np.abs(run.rotor_hz - feeder.nominal_hz).max() < 1e-3
 
 
 @pytest.mark.parametrize(("name", "breaker"), SHIPPED)
@@ -45,7 +42,7 @@ def test_first_rocof_follows_the_swing_equation(name, breaker, dp_pu):
     feeder = load_feeder(name)
     unit = feeder.protected
     feeder = solve_steady_state(feeder, exchange=Exchange(breaker, dp_pu * unit.mva)).feeder
-    feeder = with_unit(feeder, governor=None)
+    feeder = feeder.with_protected(governor=None)
     run = simulate(feeder, [Open(breaker, 0.1)], 0.2, meters=[Meter(bus=unit.bus, element=unit.name)])
     power_pu = (run.readings[:, 0, :3] * run.readings[:, 0, 3:]).sum(axis=1) / 1e6 / unit.mva
     first = np.searchsorted(run.time_s, max(run.interrupted_s[breaker]) + 0.002)
@@ -66,9 +63,8 @@ def test_dispatch_makes_the_asked_mismatch(name, breaker):
 
 def test_fault_current_has_the_offset_of_an_rl_circuit():
     run = simulate(bare(), [Fault("a", "AG", 0.5, 0.005)], 0.1, meters=[Meter(bus="a", element="source")])
-    after = run.time_s >= 0.005
-    # A switch acts between two steps.
-    time_s, start_s = run.time_s[after], 0.005 - 0.5 / run.step_rate_hz
+    after = run.time_s > 0.0055
+    time_s, start_s = run.time_s[after], 0.005
     steady = lambda t: (np.sqrt(2 / 3) * 1e4 / (1 + 5j) * np.exp(2j * np.pi * 50 * t)).real  # noqa: E731
     exact = steady(time_s) - steady(start_s) * np.exp(-(time_s - start_s) * 2 * np.pi * 50 / 5)
     assert np.abs(run.readings[after, 0, 3] - exact).max() < 0.002 * np.abs(exact).max()
@@ -169,6 +165,6 @@ def test_controls_follow_their_transfer_functions(name):
 
 def test_divergence_is_an_error_that_names_the_event():
     feeder = load_feeder("gomes")
-    feeder = with_unit(feeder, machine=feeder.protected.machine.but(inertia_s=1e-6))
+    feeder = feeder.with_protected(machine=feeder.protected.machine.but(inertia_s=1e-6))
     with pytest.raises(SimulationError, match=r"event 7 on gomes diverged"):
         simulate(feeder, [Open("k0", 0.1)], 1.0, name="event 7")

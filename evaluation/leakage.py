@@ -1,0 +1,26 @@
+"""Can the classes be told apart before anything has happened?"""
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.metrics import roc_auc_score
+
+from ..models.dataset import Events
+
+
+def pre_event_auc(train: Events, test: Events) -> float:
+    """Return the area under the ROC curve of a forest that sees only the time before each event.
+
+    It gets each index's mean and spread, the event's time and the record's length. Chance is 0.5.
+    """
+
+    def summaries(events: Events) -> np.ndarray:
+        rows = []
+        for frames, event_s in zip(events.frames, events.table["event_s"], strict=True):
+            before = frames.values[frames.time_s < event_s - frames.step_s]
+            rows.append([*before.mean(axis=0), *before.std(axis=0), event_s, frames.time_s[-1]])
+        return np.array(rows)
+
+    forest = ExtraTreesClassifier(200, min_samples_leaf=3, random_state=0).fit(
+        summaries(train), ~np.isnan(train.island_s)
+    )
+    return float(roc_auc_score(~np.isnan(test.island_s), np.asarray(forest.predict_proba(summaries(test)))[:, 1]))

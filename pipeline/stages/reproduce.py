@@ -1,0 +1,36 @@
+"""Rerun the theses' experiments into reports/reproduction."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...evaluation.curve_plots import sweeps
+from ...evaluation.figures import save
+from ...records.files import write_json, write_text
+from ...studies.reproduction import gomes, marchesan
+from ...studies.reproduction.tables import Reproduction
+from ..parallel import map_shards
+from ..params import Params
+from ..project import Project
+
+_STUDIES = {"marchesan": marchesan.reproduce, "gomes": gomes.reproduce}
+
+
+def reproduce_studies(names: Sequence[str], workers: int, folder: Path | None) -> dict[str, Reproduction]:
+    results = {}
+    for name in names:
+
+        def mapper(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], name: str = name) -> list[Any]:
+            return map_shards(function, jobs, workers, f"Reproducing {name.title()}")
+
+        results[name] = _STUDIES[name](mapper)
+    if folder is not None:
+        for name, result in results.items():
+            write_text(folder / f"{name}.md", result.as_markdown())
+            save(sweeps(result.curves, result.curve_label), folder / f"{name}.png")
+        write_json(folder / "summary.json", {name: result.summary for name, result in results.items()})
+    return results
+
+
+def run(project: Project, params: Params) -> None:
+    reproduce_studies(params.reproduce.studies, params.compute.workers, project.reproduction)

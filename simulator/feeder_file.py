@@ -1,0 +1,52 @@
+"""Feeders in YAML files."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from ..records.errors import InputError, suggest
+from ..records.files import write_text
+from .feeder import Feeder
+from .schema import read_yaml, validate
+
+SHIPPED_FOLDER = Path(__file__).parents[1] / "data" / "feeders"
+
+
+def shipped_feeders() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED_FOLDER.glob("*.yaml"))}
+
+
+def load_feeder(name_or_path: str | Path) -> Feeder:
+    """Read a feeder file, or a shipped feeder by name. The file's name is the feeder's by default."""
+    path = Path(name_or_path)
+    if not path.is_file():
+        shipped = shipped_feeders()
+        if str(name_or_path) not in shipped:
+            raise InputError(f"{path}: no such file or shipped feeder. {suggest(str(name_or_path), shipped)}")
+        path = shipped[str(name_or_path)]
+    return validate(Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path)
+
+
+def _without_nulls(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _without_nulls(value) for key, value in content.items() if value not in ("", "~", "null")}
+    return [_without_nulls(item) for item in content] if isinstance(content, list) else content
+
+
+def save_feeder(path: Path, feeder: Feeder) -> None:
+    """Write the values that differ from the defaults, to nine digits. The name is left to the file's."""
+    content = feeder.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.default_flow_style, yaml.width, yaml.representer.sort_base_mapping_type_on_output = None, 200, False
+    yaml.dump({"format_version": feeder.format_version, **_rounded(content)}, text)
+    write_text(path, text.getvalue())
+
+
+def _rounded(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _rounded(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_rounded(item) for item in content]
+    return float(f"{content:.9g}") if isinstance(content, float) else content

@@ -1,0 +1,123 @@
+"""The grid behind the source: its everyday life, its disturbances, and the EMF that they add up to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..records.errors import InputError
+from .elements import PHASES, Source
+
+#: Phases A, B and C of a positive sequence.
+BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))
+LOAD_HARMONIC_ORDERS = (3, 5, 7)
+_WANDER_STEP_S = 0.01
+
+
+@dataclass(frozen=True)
+class Ambient:
+    """What goes on with no event. The default is a perfectly still grid.
+
+    Attributes
+    ----------
+    wander : sequence of (amplitude_hz, frequency_hz, phase_rad)
+        Sines that add to the grid frequency's offset.
+    grid_harmonics, load_harmonics : mapping of order to complex size
+        Relative to the source's EMF, and to each load's current. Loads have orders 3, 5 and 7.
+    load_jitter : float
+        The standard deviation of each bus's load, as a share of it. `seed` fixes its course.
+    """
+
+    offset_hz: float = 0.0
+    wander: Sequence[tuple[float, float, float]] = ()
+    grid_harmonics: Mapping[int, complex] = field(default_factory=dict)
+    load_harmonics: Mapping[int, complex] = field(default_factory=dict)
+    load_jitter: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not set(self.load_harmonics) <= set(LOAD_HARMONIC_ORDERS):
+            raise InputError(f"Loads make harmonics of orders {LOAD_HARMONIC_ORDERS} only.")
+
+    def deviation_hz(self, time_s: np.ndarray) -> np.ndarray:
+        """The frequency stands still before time zero, where a run settles."""
+        coarse_s = np.arange(0, max(time_s[-1], 0) + 2 * _WANDER_STEP_S, _WANDER_STEP_S)
+        sines = [size * np.sin(2 * np.pi * hz * coarse_s + phase) for size, hz, phase in self.wander]
+        return np.interp(time_s, coarse_s, sum(sines, np.full(len(coarse_s), self.offset_hz)))
+
+
+@dataclass(frozen=True)
+class FrequencyRamp:
+    """The frequency moves at a steady rate until `until_s`, and stays there."""
+
+    at_s: float
+    until_s: float
+    rate_hz_s: float
+
+    def deviation_hz(self, time_s: np.ndarray) -> np.ndarray:
+        return self.rate_hz_s * (np.clip(time_s, self.at_s, self.until_s) - self.at_s)
+
+
+@dataclass(frozen=True)
+class FrequencyExcursion:
+    """The loss of a large unit: inertia sets the first slope, and governors turn it at `peak_hz`."""
+
+    at_s: float
+    peak_hz: float
+    time_to_peak_s: float
+
+    def deviation_hz(self, time_s: np.ndarray) -> np.ndarray:
+        x = np.maximum(time_s - self.at_s, 0) / self.time_to_peak_s
+        return self.peak_hz * x * np.exp(1 - x)
+
+
+@dataclass(frozen=True)
+class VoltageChange:
+    """The EMF of `phases` is scaled and turned: a sag, a phase jump or a tap step."""
+
+    at_s: float
+    scale: float = 1.0
+    angle_deg: float = 0.0
+    phases: str = PHASES
+    until_s: float = math.inf
+
+
+GridAction = FrequencyRamp | FrequencyExcursion | VoltageChange
+
+
+def source_phasors_v(source: Source) -> np.ndarray:
+    """Return the RMS EMF of phases A, B and C."""
+    negative = source.unbalance * np.exp(1j * math.radians(source.unbalance_deg))
+    return source.voltage_pu * source.kv * 1e3 / math.sqrt(3) * (BALANCED + negative * BALANCED.conj())
+
+
+def grid_frequency_hz(
+    nominal_hz: float, ambient: Ambient, actions: Sequence[GridAction], time_s: np.ndarray
+) -> np.ndarray:
+    changes = [action.deviation_hz(time_s) for action in actions if not isinstance(action, VoltageChange)]
+    return sum(changes, nominal_hz + ambient.deviation_hz(time_s))
+
+
+def source_emf_v(
+    source: Source, ambient: Ambient, actions: Sequence[GridAction], time_s: np.ndarray, angle_rad: np.ndarray
+) -> np.ndarray:
+    """Return the EMF at each time, of shape (n_steps, 3), given phase A's undisturbed angle."""
+    turn, fundamental_v = np.exp(1j * angle_rad), math.sqrt(2) * source_phasors_v(source)
+    orders = np.array([1, *ambient.grid_harmonics])
+    sizes = np.abs(fundamental_v).mean() * np.array([0, *ambient.grid_harmonics.values()])
+    amplitudes_v = sizes[:, None] * BALANCED ** orders[:, None]
+    amplitudes_v[0] = fundamental_v
+    turns = np.stack([turn**order for order in orders.tolist()], axis=1)
+
+    emf_v = np.real(turns @ amplitudes_v)
+    step_s, turns_of = time_s[1] - time_s[0], [turns] * 3
+    for change in sorted((a for a in actions if isinstance(a, VoltageChange)), key=lambda change: change.at_s):
+        # A step on which the change falls gets its share of it, so that the timing does not depend on the step.
+        began, ended = (np.clip((time_s - edge_s) / step_s + 0.5, 0, 1) for edge_s in (change.at_s, change.until_s))
+        factors = change.scale * np.exp(1j * orders * math.radians(change.angle_deg))
+        for column in map(PHASES.index, change.phases):
+            gains = 1 + (began - ended)[:, None] * (factors - 1)
+            turns_of[column] = turns_of[column] * gains
+            emf_v[:, column] = np.real(turns_of[column] @ amplitudes_v[:, column])
+    return emf_v

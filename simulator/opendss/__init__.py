@@ -1,0 +1,1 @@
+"""Read an OpenDSS circuit into a feeder."""

@@ -1,0 +1,88 @@
+"""The generators of a run, as the records that the kernel advances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..records.errors import InputError, suggest
+from .actions import Setpoint
+from .controls import CONSTANT, EXCITER, GOVERNOR, start_exciter, start_governor
+from .generator import DieselGovernor, Generator
+from .grid import BALANCED
+from .inverter import INVERTER, start_inverter
+from .machine import AXIS, ROTOR, start_machine
+from .steady_state import SteadyState
+
+
+class Units(NamedTuple):
+    """One record for each generator. `terminals` has the states of its va, vb, vc, ia, ib and ic."""
+
+    rotors: np.ndarray
+    d_axes: np.ndarray
+    q_axes: np.ndarray
+    exciters: np.ndarray
+    governors: np.ndarray
+    inverters: np.ndarray
+    delay_lines: np.ndarray
+    terminals: np.ndarray
+
+
+def start_units(start: SteadyState, turn: complex, step_s: float) -> Units:
+    """Return the units in steady state, at the step where the source's phase A stands at `turn`."""
+    feeder, network = start.feeder, start.network
+    count, speed = len(feeder.generators), start.frequency_hz / feeder.nominal_hz
+    delays_s = [g.governor.delay_s for g in feeder.generators if isinstance(g.governor, DieselGovernor)]
+    delay_slots = 1 << round(max(delays_s, default=0) / step_s).bit_length()
+    records = (np.zeros(count, dtype) for dtype in (ROTOR, AXIS, AXIS, EXCITER, GOVERNOR, INVERTER))
+    units = Units._make([*records, np.zeros((count, delay_slots)), np.zeros((count, 6), np.uint32)])
+    for g, generator in enumerate(feeder.generators):
+        nodes = network.bus_nodes(generator.bus)
+        units.terminals[g] = nodes + [len(network.nodes) + branch for branch in network.branches[generator.name]]
+        base_v = network.node_base_v[nodes[0]]
+        base_a = generator.mva * 1e6 / (3 * base_v)
+        rotor = units.rotors[g]
+        rotor["peak_v"], rotor["peak_a"] = math.sqrt(2) * base_v, math.sqrt(2) * base_a
+        rotor["base_rad_s"], rotor["speed"] = 2 * np.pi * feeder.nominal_hz, speed
+        current_pu = complex(np.vdot(BALANCED, start.current_a(generator.name))) / 3 / base_a * turn
+        emf_pu = start.emf_v[g] / base_v * turn
+        if generator.machine:
+            start_machine(rotor, units.d_axes[g], units.q_axes[g], generator.machine, emf_pu, current_pu, step_s)
+        elif generator.inverter:
+            if abs(current_pu) > generator.inverter.current_limit_pu:
+                raise InputError(
+                    f"{generator.name}: its power needs {abs(current_pu):.3g} pu of current, over its limit. Lower it."
+                )
+            start_inverter(units.inverters[g], generator.inverter, feeder.nominal_hz, speed, emf_pu, current_pu)
+    return units
+
+
+def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle: np.ndarray, step_s: float) -> None:
+    """Set the controls' references to the means of the lead-in's last cycle, which unbalance shifts."""
+    for g, generator in enumerate(generators):
+        if generator.machine is None:
+            continue
+        rotor = units.rotors[g]
+        speed, torque, voltage, reactive = last_cycle[:, g].mean(axis=0)
+        rotor["drive_torque"] = torque
+        # Join the double-frequency speed ripple at its present value, or the rotor would swing by it.
+        acceleration = (torque - last_cycle[:, g, 1]) / (2 * rotor["inertia_s"])
+        ripple = (np.cumsum(acceleration) - acceleration / 2) * step_s
+        rotor["speed"] += ripple[-1] - ripple.mean()
+        rotor["old_acceleration"], rotor["acceleration"] = acceleration[-2:]
+        start_exciter(units.exciters[g], generator, rotor["field_voltage"], voltage, reactive)
+        start_governor(units.governors[g], units.delay_lines[g], generator, torque, speed, step_s)
+
+
+def change_setpoint(units: Units, generators: tuple[Generator, ...], step: Setpoint) -> None:
+    names = [generator.name for generator in generators]
+    if step.name not in names:
+        raise InputError(f"There is no generator '{step.name}'. {suggest(step.name, names)}")
+    g = names.index(step.name)
+    units.inverters[g]["power"] += complex(step.p_pu, step.q_pu)
+    exciter, governor = units.exciters[g], units.governors[g]
+    exciter["reference"] += exciter["voltage_weight"] * step.voltage_pu + exciter["reactive_weight"] * step.q_pu
+    if governor["kind"] == CONSTANT:
+        units.rotors[g]["drive_torque"] += step.p_pu
+    else:
+        governor["setpoint"] += step.p_pu / governor["rated_power_pu"]

@@ -1,0 +1,1 @@
+"""The theses' own experiments, rerun and set beside their published results."""

@@ -25,17 +25,23 @@ stages:
       - pipeline/stages/features.py
     outs: [data/features]
 
+  recordings:
+    cmd: islanding stage recordings
+    deps: [data/params.checked, "${recordings.folder}", records, features, pipeline/labels.py, pipeline/stages/recordings.py]
+    params: [recordings, simulate.splits, simulate.seed]
+    outs: [data/recorded_training, data/recorded_testing]
+
   train:
     foreach: ${detectors}
     do:
       cmd: islanding stage train ${key}
-      deps: [data/features, models, relay, pipeline/stages/train.py]
+      deps: [data/features, data/recorded_training, models, relay, pipeline/stages/train.py]
       params: ["detectors.${key}"]
       outs: ["data/models/${key}.json"]
 
   select:
     cmd: islanding stage select
-    deps: [data/features, data/models, models/dataset.py, relay, pipeline/stages/select.py]
+    deps: [data/features, data/recorded_training, data/models, models/dataset.py, relay, pipeline/stages/select.py]
     params: [detectors]
     outs: [data/recommended.json]
 
@@ -45,6 +51,7 @@ stages:
       - data/features
       - data/models
       - data/recommended.json
+      - data/recorded_testing
       - evaluation
       - models/dataset.py
       - relay

@@ -85,6 +85,12 @@ simulate:
     snr_db: [40, 70]
     bits: [14, 16]
 
+recordings:
+  folder: data/recordings
+  labels: labels.csv  # in that folder
+  use: none  # none, training, testing or all
+  simulated: keep  # or replace, in the splits that the recordings are used for
+
 detectors:
   svd_lda:
     kind: svd_lda

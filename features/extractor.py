@@ -1,12 +1,14 @@
 """Waveforms in, frames out, block by block."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from ..records.errors import InputError
 from ..records.record import Nameplate, Record
 from .frames import SAMPLES_PER_CYCLE, Frames
+from .health import Health, InputMonitor
 from .indices import IndexMeter
 from .phasors import PhasorMeter
 from .streams import Resampler
@@ -14,19 +16,57 @@ from .streams import Resampler
 _BLOCK_SAMPLES = 1 << 14
 
 
-class FeatureExtractor:
-    """Causal measurement of every index. How the samples are split into blocks does not matter."""
+class _Stretch:
+    """The filters' state from one restart to the next."""
 
-    def __init__(self, nameplate: Nameplate, sample_rate_hz: float) -> None:
-        if not (math.isfinite(sample_rate_hz) and sample_rate_hz >= 10 * nameplate.nominal_hz):
-            raise InputError(f"{sample_rate_hz:g} samples a second are too few. Give at least 10 a cycle.")
-        self._nominal_hz = nameplate.nominal_hz
-        self._rate_hz = SAMPLES_PER_CYCLE * nameplate.nominal_hz
-        self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+    def __init__(self, nominal_hz: float, sample_rate_hz: float, start_s: float) -> None:
+        self._nominal_hz, self._start_s, self._rate_hz = nominal_hz, start_s, SAMPLES_PER_CYCLE * nominal_hz
         self._resample = Resampler(sample_rate_hz, self._rate_hz, channels=6)
-        self._phasors = PhasorMeter(nameplate.nominal_hz)
-        self._indices = IndexMeter(nameplate.nominal_hz)
+        self._phasors, self._indices = PhasorMeter(nominal_hz), IndexMeter(nominal_hz)
         self._frames_made = 0
+
+    def feed(self, block: np.ndarray) -> Frames:
+        phasors = self._phasors(self._resample(block))
+        if phasors is None:
+            return Frames.empty(self._nominal_hz)
+        # Single precision is what the dataset stores, so scoring and a live relay see the same numbers.
+        values = self._indices(phasors).astype(np.float32)
+        self._frames_made += len(values)
+        time_s = self._start_s + phasors.last_sample / self._rate_hz
+        return Frames(time_s, values, self._nominal_hz, self._frames_made - len(values))
+
+
+class FeatureExtractor:
+    """Causal measurement of every index. How the samples are split into blocks does not matter.
+
+    An invalid or dead input gives no frames, and measurement starts afresh after it.
+
+    Parameters
+    ----------
+    full_scale_v, full_scale_a : float
+        A sample of this magnitude or more is clipped.
+    """
+
+    def __init__(
+        self,
+        nameplate: Nameplate,
+        sample_rate_hz: float,
+        full_scale_v: float = math.inf,
+        full_scale_a: float = math.inf,
+    ) -> None:
+        if not (math.isfinite(sample_rate_hz) and sample_rate_hz >= 9 * nameplate.nominal_hz):
+            raise InputError(f"{sample_rate_hz:g} samples a second are too few. Give 12 a cycle or more.")
+        self._nominal_hz, self._sample_rate_hz = nameplate.nominal_hz, sample_rate_hz
+        self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+        full_scale_pu = np.repeat([full_scale_v, full_scale_a], 3) / self._base
+        self._monitor = InputMonitor(sample_rate_hz / nameplate.nominal_hz, full_scale_pu)
+        self._stretch: _Stretch | None = None
+        self._samples_seen = 0
+
+    @property
+    def health(self) -> Health:
+        """What is wrong with the input at the last sample."""
+        return self._monitor.health
 
     def feed(self, voltage_v: np.ndarray, current_a: np.ndarray) -> Frames:
         """Take the next samples, each of shape (n_samples, 3), and return the frames that they complete."""
@@ -36,27 +76,22 @@ class FeatureExtractor:
                 f"Voltage has shape {voltage_v.shape} and current {current_a.shape}. "
                 "Give both as (n_samples, 3), with phases A, B and C as the columns."
             )
-        block = np.hstack([voltage_v, current_a]) / self._base
-        if not np.isfinite(block).all():
-            raise InputError("The block holds a NaN or an infinity and was not used. Send finite samples.")
-        phasors = self._phasors(self._resample(block))
-        if phasors is None:
-            return Frames.empty(self._nominal_hz, self._frames_made)
-        # Single precision is what the dataset stores, so scoring and a live relay see the same numbers.
-        values = self._indices(phasors).astype(np.float32)
-        frames = Frames(phasors.last_sample / self._rate_hz, values, self._nominal_hz, self._frames_made)
-        self._frames_made += len(frames)
-        return frames
+        block, parts = np.hstack([voltage_v, current_a]) / self._base, []
+        usable = self._monitor(block)
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(usable)) + 1), len(block)] if len(block) else []):
+            if usable[start]:
+                start_s = (self._samples_seen + start) / self._sample_rate_hz
+                self._stretch = self._stretch or _Stretch(self._nominal_hz, self._sample_rate_hz, start_s)
+                parts.append(self._stretch.feed(block[start:stop]))
+            else:
+                self._stretch = None
+        self._samples_seen += len(block)
+        return Frames.empty(self._nominal_hz).followed_by(*parts)
 
 
 def extract(record: Record) -> Frames:
     """Return the frames of a whole record, which must have its ratings."""
     extractor = FeatureExtractor(record.nameplate, record.sample_rate_hz)
     blocks = [slice(start, start + _BLOCK_SAMPLES) for start in range(0, len(record.voltage_v), _BLOCK_SAMPLES)]
-    parts = [Frames.empty(record.nominal_hz)]
-    parts += [extractor.feed(record.voltage_v[block], record.current_a[block]) for block in blocks]
-    return Frames(
-        np.concatenate([part.time_s for part in parts]),
-        np.concatenate([part.values for part in parts]),
-        record.nominal_hz,
-    )
+    parts = [extractor.feed(record.voltage_v[block], record.current_a[block]) for block in blocks]
+    return Frames.empty(record.nominal_hz).followed_by(*parts)

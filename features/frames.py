@@ -1,6 +1,7 @@
 """The indices by name, and the table that holds one row of them for each half cycle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,12 +52,14 @@ NAMES = TEN_FEATURES + EXTRA_INDICES + PHASE_EXTREMES
 NEEDS_POWER_BASE = frozenset(
     name for name in NAMES if "_pu" in name and any(w in name for w in ("power", "current", "impedance", "_dp", "_dq"))
 )
+#: The indices that mean nothing in a record without currents.
+NEEDS_CURRENT = NEEDS_POWER_BASE | {name for name in NAMES if any(w in name for w in ("power", "current", "cos_phi"))}
 _COLUMN = {name: column for column, name in enumerate(NAMES)}
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Consecutive frames of one record.
+    """Frames of one record. A jump in time marks a restart, after a gap or a dead line.
 
     Attributes
     ----------
@@ -64,7 +67,7 @@ class Frames:
         The time of the last sample that each frame used.
     values : float32 ndarray of shape (n_frames, len(NAMES))
     first_number : int
-        How many frames of the record came before these.
+        How many frames came before these since the last restart.
     """
 
     time_s: np.ndarray
@@ -90,10 +93,19 @@ class Frames:
     def frequency_deviation_hz(self) -> np.ndarray:
         return self["frequency_hz"] - self.nominal_hz
 
-    def last(self, count: int) -> "Frames":
-        skip = max(len(self) - count, 0)
-        return Frames(self.time_s[skip:], self.values[skip:], self.nominal_hz, self.first_number + skip)
+    def stretches(self) -> list["Frames"]:
+        """Return the runs of frames between restarts."""
+        edges = [0, *(np.flatnonzero(np.diff(self.time_s) > 1.5 * self.step_s) + 1), len(self)]
+        return [
+            Frames(self.time_s[start:stop], self.values[start:stop], self.nominal_hz, 0 if start else self.first_number)
+            for start, stop in pairwise(edges)
+            if stop > start
+        ]
 
-    def followed_by(self, later: "Frames") -> "Frames":
-        time_s = np.concatenate([self.time_s, later.time_s])
-        return replace(self, time_s=time_s, values=np.concatenate([self.values, later.values]))
+    def between(self, start: int, stop: int) -> "Frames":
+        return Frames(self.time_s[start:stop], self.values[start:stop], self.nominal_hz, self.first_number + start)
+
+    def followed_by(self, *later: "Frames") -> "Frames":
+        parts = (self, *later)
+        time_s, values = np.concatenate([p.time_s for p in parts]), np.concatenate([p.values for p in parts])
+        return Frames(time_s, values, self.nominal_hz, next((p.first_number for p in parts if len(p)), 0))

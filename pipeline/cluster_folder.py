@@ -11,7 +11,8 @@ from ..evaluation.tree_plots import cluster_tree
 from ..models.damicore import Damicore
 from ..models.ncd import MAX_OBJECT_BYTES
 from ..records.errors import InputError
-from ..records.files import read_text, write_rows, write_text
+from ..records.files import write_rows, write_text
+from ..records.text import read_text
 
 MAX_FILES = 20_000
 

@@ -15,6 +15,7 @@ from ..models.dataset import Events
 from ..records.errors import InputError
 from ..records.files import write_json
 from ..records.record import Record
+from .project import Project
 
 FORMAT_VERSION = 1
 EVENTS_PER_SHARD = 50
@@ -73,7 +74,7 @@ class Dataset:
 
     @property
     def shards(self) -> list[int]:
-        return self.table["shard"].unique().tolist()
+        return self.table["shard"].unique().tolist() if len(self.table) else []
 
     def records(self, shard: int) -> list[Record]:
         return [
@@ -97,9 +98,31 @@ class Dataset:
             for row, time_s, values in self._read(shard, "time_s", "values")
             if row["split"] == name
         ]
-        return Events(self.table.loc[self.table["split"] == name].reset_index(drop=True), frames)
+        return Events(
+            self.table.loc[self.table["split"] == name].reset_index(drop=True) if frames else pd.DataFrame(), frames
+        )
 
     def _read(self, shard: int, *names: str) -> Iterator[tuple[Any, ...]]:
         with np.load(shard_path(self.folder, shard)) as stored:
             arrays = [np.split(stored[name], stored["ends"][:-1]) for name in names]
         return zip(self.table.loc[self.table["shard"] == shard].to_dict("records"), *arrays, strict=True)
+
+
+def load_split(project: Project, name: str) -> Events:
+    """Return one split: the simulated events, the user's recordings, or both."""
+    recorded = Dataset.open(project.recorded(name))
+    sources = [recorded] if recorded.manifest["replaces"] else [Dataset.open(project.features), recorded]
+    parts = [part for source in sources if len(part := source.split(name))]
+    if not parts or len({is_island for part in parts for is_island in part.table["island_s"].notna()}) < 2:
+        raise InputError(f"The {name} split needs both islands and other events. Add recordings of both kinds.")
+    return Events(
+        pd.concat([part.table for part in parts], ignore_index=True), [f for part in parts for f in part.frames]
+    )
+
+
+def data_hash(project: Project, splits: Sequence[str] = ("train", "test")) -> str:
+    """Return one hash of the simulated features and the recordings in `splits`."""
+    hashes = [
+        Dataset.open(folder).manifest["data_hash"] for folder in (project.features, *map(project.recorded, splits))
+    ]
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()

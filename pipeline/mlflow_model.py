@@ -1,5 +1,6 @@
 """The script that MLflow stores as a model. It runs on the copy of `islanding_relay` stored beside it."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -18,14 +19,11 @@ class RelayModel(PythonModel):
         self._model = import_module("islanding_relay").load_model(context.artifacts["model"])
 
     def predict(self, context: PythonModelContext, model_input, params: dict[str, Any] | None = None) -> Any:  # noqa: ANN001
-        channels, io, extractor = (
-            import_module(f"islanding_relay.{name}")
-            for name in ("records.channels", "records.io", "features.extractor")
-        )
-        columns: dict[str, Any] = {name: model_input[name].to_numpy(float) for name in model_input}
-        time_s, ratings = (columns.pop("time_s"), {name: value or None for name, value in (params or {}).items()})
-        recording = channels.Recording(time_s, [channels.Channel(*column) for column in columns.items()], **ratings)
-        record = io.assume_ratings(io.assemble(recording), "the record")
+        modules = ("records.columns", "records.assembly", "records.io", "features.extractor")
+        columns, assembly, io, extractor = (import_module(f"islanding_relay.{name}") for name in modules)
+        recording = columns.array_recording({name: model_input[name].to_numpy(float) for name in model_input})
+        ratings = {name: value or None for name, value in (params or {}).items()}
+        record = io.assume_ratings(replace(assembly.assemble(recording, assembly.Choices()), **ratings))
         return pd.DataFrame({"trip_s": [self._model.detector.trip_s(extractor.extract(record))]}, dtype=float)
 
 

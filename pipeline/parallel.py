@@ -29,6 +29,8 @@ def map_shards(
     """Return `function(*job)` for each job, in order. Zero workers means one for each core."""
     from joblib import Parallel, cpu_count, delayed, parallel_config
 
+    if not jobs:
+        return []
     with parallel_config(backend="loky", inner_max_num_threads=1):
         run = Parallel(min(workers or cpu_count(), len(jobs)), return_as="generator", batch_size=1)  # pyright: ignore[reportArgumentType]
         results: Any = run(delayed(function)(*job) for job in jobs)

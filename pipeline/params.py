@@ -22,6 +22,15 @@ class Export(Strict):
     detector: str = RECOMMENDED
 
 
+class Recordings(Strict):
+    """`labels` is a table in `folder`. Training takes the train and validation splits."""
+
+    folder: str = "data/recordings"
+    labels: str = "labels.csv"
+    use: Literal["none", "training", "testing", "all"] = "none"
+    simulated: Literal["keep", "replace"] = "keep"
+
+
 class Reproduce(Strict):
     studies: tuple[Literal["marchesan", "gomes"], ...] = ("marchesan", "gomes")
 
@@ -31,6 +40,7 @@ class Params(Strict):
     compute: Compute = Compute()
     simulate: EventSettings
     detectors: dict[str, dict[str, Any]] = Field(min_length=1)
+    recordings: Recordings = Recordings()
     export: Export = Export()
     reproduce: Reproduce = Reproduce()
 
@@ -40,6 +50,10 @@ class Params(Strict):
             if name == RECOMMENDED or not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(f"detectors.{name}: use lower-case words joined by _, other than '{RECOMMENDED}'.")
             self.recipe(name)
+        if not self.simulate.events and (self.recordings.use, self.recordings.simulated) != ("all", "replace"):
+            raise ValueError(
+                "simulate.events can be 0 only with recordings.use: all and recordings.simulated: replace."
+            )
         if self.export.detector not in self.scored:
             raise ValueError(
                 f"export.detector: no '{self.export.detector}'. {suggest(self.export.detector, self.scored)}"

@@ -59,6 +59,10 @@ class Project:
     def dist(self) -> Path:
         return self.root / "dist"
 
+    def recorded(self, split: str) -> Path:
+        """Test recordings lie apart, so that a change to them trains nothing again."""
+        return self.root / "data" / ("recorded_testing" if split == "test" else "recorded_training")
+
     def feeder(self, name: str) -> Path:
         return self.root / "data" / "feeders" / f"{name}.yaml"
 

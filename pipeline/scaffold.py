@@ -12,8 +12,8 @@ from ..records.files import write_text
 from ..simulator.feeder_file import shipped_feeders
 from .project import PACKAGE_ROOT
 
-_DATA_PREFIXES = ("data/", "reports", "params.yaml")
-_GITIGNORE = "/data/*\n!/data/feeders/\n/dist/\n/dvc_plots/\n/mlflow.db*\n/mlruns/\n"
+_DATA_PREFIXES = ("data/", "reports", "params.yaml", "${")
+_GITIGNORE = "/data/*\n!/data/feeders/\n!/data/recordings/\n/dist/\n/dvc_plots/\n/mlflow.db*\n/mlruns/\n"
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
@@ -36,6 +36,7 @@ def init_project(folder: Path) -> None:
         "dvc.yaml": _stages_without_code(),
         "params.yaml": (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8"),
         ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
+        "data/recordings/labels.csv": "file,kind,event_s,kv,mva\n",
         ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
         **{f"data/feeders/{path.name}": path.read_text(encoding="utf-8") for path in shipped_feeders().values()},
     }

@@ -25,7 +25,7 @@ from ..records.errors import InputError
 from ..records.record import CURRENT_NAMES, VOLTAGE_NAMES
 from ..relay.model_file import load_model
 from ..relay.plain import to_plain
-from .dataset_files import Dataset
+from .dataset_files import data_hash
 from .mlflow_store import MODEL_ARTIFACT, connect, home, open_experiment
 from .parallel import with_progress
 from .params import Params
@@ -52,7 +52,7 @@ def log_results(project: Project, params: Params) -> list[str]:
             if params.reproduce.studies:
                 lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
             logger = _Logger(project, params, client, Path(scratch))
-            settings = params.model_dump_json(include={"simulate", "detectors"})
+            settings = params.model_dump_json(include={"simulate", "recordings", "detectors"})
             fingerprint = _fingerprint(settings, [project.metrics, *map(project.model, params.scored)])
             return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
     except MlflowException as error:
@@ -121,8 +121,8 @@ class _Logger:
             for name, figures in json.loads(project.metrics.read_text()).items()
         }
         self._trips = pd.read_csv(project.trips)
-        self._tags = source_tags(project) | {"data_hash": Dataset.open(project.features).manifest["data_hash"]}
-        self._event_params = flatten(params.simulate.model_dump(mode="json"), "simulate.")
+        self._tags = source_tags(project) | {"data_hash": data_hash(project)}
+        self._event_params = flatten(params.model_dump(mode="json", include={"simulate", "recordings"}))
         for name, source in relay_sources().items():
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).write_bytes(source)

@@ -12,6 +12,7 @@ from .project import PACKAGE_ROOT
 
 PACKAGE = "islanding_relay"
 REQUIREMENTS = ("numpy>=2.0", "scipy>=1.14", "comtrade>=0.2")
+_EXTRAS = {"plot": "matplotlib", "parquet": "pyarrow"}
 _FOLDERS = ("records", "features", "relay")
 _INIT = '''"""An anti-islanding relay exported by islanding. It is no certified protection device."""
 
@@ -29,7 +30,7 @@ An anti-islanding relay exported by islanding. It is no certified protection dev
     relay = Relay(nominal_hz=60, kv=11.9, mva=12.6, sample_rate_hz=3840)
     trip_s = relay.feed(voltage_v, current_a)  # each of shape (n_samples, 3); None until it trips
 
-`islanding-relay replay RECORD` runs it over COMTRADE or CSV files.
+`islanding-relay replay RECORD` runs it over recorded files.
 """
 
 
@@ -56,6 +57,10 @@ def build_wheel(model: Model, folder: Path, replace_others: bool = False) -> Pat
         "License-File: LICENSE",
         "Requires-Python: >=3.11",
         *(f"Requires-Dist: {requirement}" for requirement in REQUIREMENTS),
+        *(
+            f"Provides-Extra: {extra}\nRequires-Dist: {package}; extra == '{extra}'"
+            for extra, package in _EXTRAS.items()
+        ),
     ]
     files |= {
         f"{info}/METADATA": "\n".join([*headers, "", _DESCRIPTION]).encode(),

@@ -1,64 +1,92 @@
-"""Plain CSV records: `time_s,va,vb,vc,ia,ib,ic`, in volts to ground and amperes out of the generator."""
+"""Records in text tables. The plain form is `time_s,va,vb,vc,ia,ib,ic`, in volts to ground and amperes."""
 
-import csv
-import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from .channels import Channel, Recording, is_known_unit
+from .columns import table_recording
 from .errors import InputError
-from .files import atomic_path, read_text
+from .files import atomic_path
 from .record import CURRENT_NAMES, VOLTAGE_NAMES, Record
+from .recording import Recording, rows_in_block
+from .table_layout import Layout, find_layout, is_blank
+from .text import SNIFFED_BYTES, guess_encoding
 
-_TIME_NAMES = ("time_s", "t_s", "time", "t")
-_UNIT_SUFFIX = re.compile(r"[_ (\[]+([A-Za-z]+)[)\]]?$")
-
-
-def read_csv(path: Path) -> Recording:
-    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip(" \t,;")]
-    if len(lines) < 3:
-        raise InputError(f"{path}: has no samples. A record is a header line, then one line a sample.")
-    header_number, header = lines[0]
-    separator = max(",;\t", key=header.count)
-    names = [name.strip() for name in next(csv.reader([header], delimiter=separator, skipinitialspace=True))]
-    while not names[-1]:
-        names.pop()
-    time_column = next((k for k, name in enumerate(names) if name.lower() in _TIME_NAMES), None)
-    if time_column is None:
-        raise InputError(
-            f"{path}, line {header_number}: no time_s column. "
-            "The first line must be a header such as time_s,va,vb,vc,ia,ib,ic."
-        )
-    table = _parse_numbers(path, lines[1:], separator, names)
-    channels = [Channel(name, table[:, k], _unit(name)) for k, name in enumerate(names) if k != time_column]
-    return Recording(table[:, time_column], channels)
+_MAX_FOOTER_LINES = 20
 
 
-def _unit(column_name: str) -> str:
-    match = _UNIT_SUFFIX.search(column_name)
-    # In "v_a" the last letter is the phase, not amperes.
-    return match[1] if match and is_known_unit(match[1]) and match.start() > 1 else ""
+def read_table(path: Path) -> Recording:
+    with path.open("rb") as stream:
+        head = stream.read(SNIFFED_BYTES)
+    encoding = guess_encoding(head)
+    lines = head.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0").split("\n")
+    if any("\0" in line for line in lines):
+        raise InputError("is no text table, COMTRADE, Parquet or MATLAB file. Save it as CSV.")
+    layout, notes = find_layout(lines[:-1] if len(head) == SNIFFED_BYTES else lines), []
+    return table_recording(
+        layout.names, layout.units, layout.first_rows, partial(_tables, path, encoding, layout, notes), notes
+    )
 
 
-def _parse_numbers(path: Path, lines: list[tuple[int, str]], separator: str, names: list[str]) -> np.ndarray:
-    table = np.empty((len(lines), len(names)))
-    rows = csv.reader((line.rstrip(" " + separator) for _, line in lines), delimiter=separator)
-    for row, ((number, _), cells) in enumerate(zip(lines, rows, strict=False)):
-        if len(cells) != len(names):
-            raise InputError(
-                f"{path}, line {number}: {len(cells)} values under {len(names)} column names. "
-                "Complete or remove the line."
-            )
-        for column, cell in enumerate(cells):
-            try:
-                table[row, column] = float(cell)
-            except ValueError:
-                raise InputError(
-                    f"{path}, line {number}, column {names[column]}: '{cell[:40]}' is not a number. "
-                    "Write numbers with a decimal point, and no units or thousands marks."
-                ) from None
-    return table
+def _tables(
+    path: Path, encoding: str, layout: Layout, notes: list[str], columns: Sequence[int]
+) -> Iterator[np.ndarray]:
+    done, footer = layout.first_line, []
+    with path.open(encoding=encoding, errors="replace") as stream:
+        rows = islice(stream, layout.first_line, None)
+        while lines := list(islice(rows, rows_in_block(layout.width * 3))):
+            table = None if footer else _quickly(lines, layout, columns)
+            if table is None:
+                table = _line_by_line(lines, done + 1, layout, columns, footer)
+            done += len(lines)
+            if len(table):
+                yield table
+    if footer:
+        notes.append(f"The end of the file is not read, from {footer[0]}.")
+
+
+def _quickly(lines: list[str], layout: Layout, columns: Sequence[int]) -> np.ndarray | None:
+    """Return the block by numpy's parser, or None if anything in it is irregular."""
+    text = "".join(lines)
+    if layout.separator and text.count(layout.separator) != len(lines) * layout.separator_count:
+        return None
+    if layout.decimal == ",":
+        if "." in text or layout.separator == ",":
+            return None
+        lines = text.replace(",", ".").split("\n")
+    if is_blank(text):
+        return None
+    try:
+        if layout.separator:
+            return np.loadtxt(lines, delimiter=layout.separator, usecols=columns, comments=None, quotechar='"', ndmin=2)
+        table = np.loadtxt(lines, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table[:, columns] if table.shape[1] == layout.width else None
+
+
+def _line_by_line(
+    lines: list[str], first_number: int, layout: Layout, columns: Sequence[int], footer: list[str]
+) -> np.ndarray:
+    """Lines that are no samples gather in `footer`. They are an error only if more samples follow."""
+    rows = []
+    for number, line in enumerate(lines, first_number):
+        if is_blank(line) or line.strip() in layout.header_lines:
+            continue
+        try:
+            row = layout.numbers(line, columns)
+        except ValueError as fault:
+            footer.append(f"line {number}: {fault}")
+            if len(footer) <= _MAX_FOOTER_LINES:
+                continue
+        else:
+            rows.append(row)
+        if footer:
+            raise InputError(f"{footer[0]}. Mend or remove the line.")
+    return np.reshape(rows, (-1, len(columns)))
 
 
 def write_csv(path: Path, record: Record) -> None:

@@ -1,6 +1,5 @@
-"""Text in, whatever its encoding; files out, whole or not at all."""
+"""Write files whole or not at all."""
 
-import codecs
 import csv
 import json
 import os
@@ -9,31 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-from .errors import InputError
-
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def read_text(path: Path) -> str:
-    """Decode a user's file by its byte-order mark, else as UTF-8, else as Windows-1252."""
-    if not path.is_file():
-        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}. Check the path.")
-    raw = path.read_bytes()
-    marked = next((name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)), None)
-    try:
-        text = raw.decode(marked or "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode(marked or "cp1252", errors="replace")
-    text = text.rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{path}: is binary, or UTF-16 without a byte-order mark. Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextmanager

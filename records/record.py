@@ -37,16 +37,18 @@ class Nameplate:
 
 @dataclass(frozen=True)
 class Record:
-    """Evenly sampled waveforms; time counts from the first sample.
+    """Evenly sampled waveforms; time counts from the first sample, and NaN marks a gap.
 
     Attributes
     ----------
     voltage_v : ndarray of shape (n_samples, 3)
         Phases A, B and C to ground.
     current_a : ndarray of shape (n_samples, 3)
-        Out of the generator.
+        Out of the generator. Zeros where `current_names` is empty.
     kv, mva : float or None
         The ratings, where they are known.
+    notes : tuple of str
+        What was assumed in reading it.
     """
 
     voltage_v: np.ndarray
@@ -57,6 +59,11 @@ class Record:
     mva: float | None = None
     voltage_names: tuple[str, ...] = VOLTAGE_NAMES
     current_names: tuple[str, ...] = CURRENT_NAMES
+    notes: tuple[str, ...] = ()
+
+    @property
+    def has_current(self) -> bool:
+        return bool(self.current_names)
 
     @property
     def time_s(self) -> np.ndarray:

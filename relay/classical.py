@@ -1,12 +1,15 @@
 """The protection elements that utilities use today."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..features.frames import PHASE_EXTREMES, Frames
-from .detector import Detector, held, lagged, require, require_duration, require_positive
+from .detector import Detector, Evidence, held, lagged, require, require_duration, require_positive
+
+
+def _unless_blocked(signal: np.ndarray, frames: Frames, min_voltage_pu: float) -> np.ndarray:
+    return np.where(frames["voltage_pu"] >= min_voltage_pu, signal, np.nan)
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,16 @@ class FrequencyRelay(Detector):
     def features(self) -> tuple[str, ...]:
         return "frequency_hz", "voltage_pu"
 
+    def evidence(self, frames: Frames) -> Evidence:
+        limits_hz = tuple(limit for stage in self.stages for limit in (-stage.under_hz, stage.over_hz))
+        return Evidence(
+            "f - f0, Hz", _unless_blocked(frames.frequency_deviation_hz, frames, self.min_voltage_pu), limits_hz
+        )
+
     def decide(self, frames: Frames) -> np.ndarray:
-        deviation_hz, enabled = frames.frequency_deviation_hz, frames["voltage_pu"] >= self.min_voltage_pu
+        deviation_hz = self.evidence(frames).signal
         trips = [
-            held(enabled & ((deviation_hz < -s.under_hz) | (deviation_hz > s.over_hz)), s.delay_s, frames.step_s)
+            held((deviation_hz < -s.under_hz) | (deviation_hz > s.over_hz), s.delay_s, frames.step_s)
             for s in self.stages
         ]
         return np.any(trips, axis=0)
@@ -72,11 +81,15 @@ class RocofRelay(Detector):
     def features(self) -> tuple[str, ...]:
         return "frequency_hz", "voltage_pu"
 
-    def decide(self, frames: Frames) -> np.ndarray:
+    def evidence(self, frames: Frames) -> Evidence:
         deviation_hz = frames.frequency_deviation_hz
         rate_hz_s = (deviation_hz - lagged(deviation_hz, self.window_s, frames.step_s)) / self.window_s
-        picked_up = (np.abs(rate_hz_s) > self.threshold_hz_s) & (frames["voltage_pu"] >= self.min_voltage_pu)
-        return held(picked_up, self.delay_s, frames.step_s)
+        return Evidence(
+            "|df/dt|, Hz/s", _unless_blocked(np.abs(rate_hz_s), frames, self.min_voltage_pu), (self.threshold_hz_s,)
+        )
+
+    def decide(self, frames: Frames) -> np.ndarray:
+        return held(self.evidence(frames).signal > self.threshold_hz_s, self.delay_s, frames.step_s)
 
 
 @dataclass(frozen=True)
@@ -98,9 +111,14 @@ class VectorShiftRelay(Detector):
     def features(self) -> tuple[str, ...]:
         return "vector_shift_rad", "voltage_pu"
 
+    def evidence(self, frames: Frames) -> Evidence:
+        shift_deg = np.degrees(np.abs(frames["vector_shift_rad"]))
+        return Evidence(
+            "|shift|, degrees", _unless_blocked(shift_deg, frames, self.min_voltage_pu), (self.threshold_deg,)
+        )
+
     def decide(self, frames: Frames) -> np.ndarray:
-        shifted = np.abs(frames["vector_shift_rad"]) > math.radians(self.threshold_deg)
-        return shifted & (frames["voltage_pu"] >= self.min_voltage_pu)
+        return self.evidence(frames).signal > self.threshold_deg
 
 
 @dataclass(frozen=True)
@@ -131,6 +149,10 @@ class VoltageRelay(Detector):
     @property
     def features(self) -> tuple[str, ...]:
         return PHASE_EXTREMES
+
+    def evidence(self, frames: Frames) -> Evidence:
+        extremes_pu = np.column_stack([frames[name] for name in PHASE_EXTREMES])
+        return Evidence("phases, pu", extremes_pu, tuple(stage.limit_pu for stage in self.under + self.over))
 
     def decide(self, frames: Frames) -> np.ndarray:
         lowest_pu, highest_pu = (frames[name] for name in PHASE_EXTREMES)

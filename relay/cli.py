@@ -15,12 +15,15 @@ from .stream import BUNDLED_MODEL
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="islanding-relay", description="An exported anti-islanding relay.")
     replay = parser.add_subparsers(required=True, dest="command").add_parser("replay", help="run it over records")
-    replay.add_argument("records", nargs="+", type=Path, metavar="RECORD", help="COMTRADE or CSV files")
+    replay.add_argument("records", nargs="+", type=Path, metavar="RECORD", help="files or folders")
     replay.add_argument("--detector", metavar="NAME", help="fail unless this is the package's detector")
     replay.add_argument("--voltage", metavar="A,B,C", help="the voltage channels")
-    replay.add_argument("--current", metavar="A,B,C", help="the current channels")
+    replay.add_argument("--current", metavar="A,B,C", help="the current channels, or none")
     replay.add_argument("--kv", type=float, help="rated line-to-line voltage")
     replay.add_argument("--mva", type=float, help="the generator's rating")
+    replay.add_argument("--rate", type=float, help="samples in a second, where the file does not say")
+    replay.add_argument("--polarity", choices=("auto", "recorded", "reversed"), default="auto", help="of the CTs")
+    replay.add_argument("--plot", type=Path, metavar="FILE", help="draw the replay; needs matplotlib")
     replay.add_argument("--json", action="store_true", help="print JSON instead of a table")
     return parser
 
@@ -32,11 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         model = load_model(BUNDLED_MODEL)
         if arguments.detector not in (None, model.name, model.provenance.get("chosen")):
             raise InputError(f"This package holds only '{model.name}'. Export '{arguments.detector}' to use it.")
-    except InputError as error:
+        options = ReadOptions(
+            *(getattr(arguments, flag) for flag in ("voltage", "current", "kv", "mva", "rate", "polarity"))
+        )
+        verdicts, failures = replay_all(arguments.records, [model], options, arguments.plot)
+    except (InputError, OSError) as error:
         print(describe(error), file=sys.stderr)
         return 1
-    options = ReadOptions(arguments.voltage, arguments.current, arguments.kv, arguments.mva)
-    verdicts, failures = replay_all(arguments.records, [model], options)
     if verdicts:
         print(format_verdicts(verdicts, arguments.json))
     return 1 if failures else 0

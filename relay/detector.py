@@ -2,12 +2,25 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..features.frames import Frames
 from ..records.errors import InputError
+
+# Each of a detector's chained windows and timers may round up by a frame.
+_SPARE_FRAMES = 8
+_PART_FRAMES = 2048
+
+
+class Evidence(NamedTuple):
+    """`signal` has shape (n_frames,) or (n_frames, k), and is NaN where the detector is not looking."""
+
+    label: str
+    signal: np.ndarray
+    thresholds: tuple[float, ...]
 
 
 class Detector(ABC):
@@ -31,11 +44,32 @@ class Detector(ABC):
 
     @abstractmethod
     def decide(self, frames: Frames) -> np.ndarray:
-        """Return, for each of at least one frame, whether it calls for a trip."""
+        """Return, for each of at least one frame with no restart between, whether it calls for a trip."""
+
+    @abstractmethod
+    def evidence(self, frames: Frames) -> Evidence:
+        """Return what it compares with its settings, for people to look at."""
 
     def trip_s(self, frames: Frames) -> float | None:
         """Return the time of the first trip in a whole record's frames."""
-        return first_time_s(self.decide(frames), frames.time_s) if len(frames) else None
+        trips_s = (first_time_s(self.decide(part)[lead:], part.time_s[lead:]) for part, lead in self._parts(frames))
+        return next((trip_s for trip_s in trips_s if trip_s is not None), None)
+
+    def kept_frames(self, step_s: float) -> int:
+        return frames_in(self.memory_s, step_s) + _SPARE_FRAMES
+
+    def _parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
+        """Yield pieces short enough to work on, and how many of each one's frames are only its history."""
+        for stretch in frames.stretches():
+            for start in range(0, len(stretch), _PART_FRAMES):
+                lead = min(start, self.kept_frames(frames.step_s))
+                yield stretch.between(start - lead, start + _PART_FRAMES), lead
+
+    def traces(self, frames: Frames) -> Iterator[tuple[np.ndarray, Evidence]]:
+        """Yield the times and the evidence of a whole record, piece by piece."""
+        for part, lead in self._parts(frames):
+            evidence = self.evidence(part)
+            yield part.time_s[lead:], evidence._replace(signal=evidence.signal[lead:])
 
 
 def first_time_s(flags: np.ndarray, time_s: np.ndarray) -> float | None:

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..features.frames import Frames
 from ..features.indices import oscillation_hz
-from .detector import Detector, frames_in, held, lagged, require, require_duration, require_positive
+from .detector import Detector, Evidence, frames_in, held, lagged, require, require_duration, require_positive
 
 
 class FrequencyShape(Detector):
@@ -53,6 +53,10 @@ class Morphology(FrequencyShape):
             open_close, close_open = first(open_close, **trailing), second(close_open, **trailing)
         return (open_close + close_open) / 2
 
+    def evidence(self, frames: Frames) -> Evidence:
+        size_hz = np.abs(self.filtered_hz(frames.frequency_deviation_hz, frames.step_s))
+        return Evidence("|filtered f - f0|, Hz", size_hz, (self.delayed_hz, self.instant_hz))
+
     def decide_on(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
         size_hz = np.abs(self.filtered_hz(deviation_hz, step_s))
         return (size_hz > self.instant_hz) | held(size_hz > self.delayed_hz, self.delay_s, step_s)
@@ -76,10 +80,20 @@ class Oscillation(FrequencyShape):
     def memory_s(self) -> float:
         return 2 * self.lag_s + self.delay_s
 
-    def decide_on(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
+    def evidence(self, frames: Frames) -> Evidence:
+        return Evidence(
+            "swing, Hz; trips under", self.swing_hz(frames.frequency_deviation_hz, frames.step_s), (self.threshold_hz,)
+        )
+
+    def swing_hz(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
+        """Equation 3.38 at each frame, or NaN where the detector is not armed."""
         middle_hz, oldest_hz = lagged(deviation_hz, self.lag_s * np.arange(1, 3), step_s).T
-        slow = oscillation_hz(deviation_hz, middle_hz, oldest_hz, self.lag_s) < self.threshold_hz
-        return held(slow & (np.abs(deviation_hz) > self.arm_hz), self.delay_s, step_s)
+        return np.where(
+            np.abs(deviation_hz) > self.arm_hz, oscillation_hz(deviation_hz, middle_hz, oldest_hz, self.lag_s), np.nan
+        )
+
+    def decide_on(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
+        return held(self.swing_hz(deviation_hz, step_s) < self.threshold_hz, self.delay_s, step_s)
 
 
 def deviation_windows(
@@ -129,6 +143,10 @@ class SvdLda(FrequencyShape):
         weights = self.direction @ self.singular_vectors
         windows, armed = deviation_windows(deviation_hz, step_s, self.window_s, len(weights), self.arm_hz)
         return np.where(armed, (windows * weights).sum(axis=1), -np.inf)
+
+    def evidence(self, frames: Frames) -> Evidence:
+        projection = self.projection(frames.frequency_deviation_hz, frames.step_s)
+        return Evidence("projection", np.where(np.isfinite(projection), projection, np.nan), (self.threshold,))
 
     def decide_on(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
         return held(self.projection(deviation_hz, step_s) > self.threshold, self.delay_s, step_s)

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..records.errors import InputError, suggest
-from ..records.files import read_text, write_text
+from ..records.files import write_text
+from ..records.text import read_text
 from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from .detector import Detector
 from .frequency_shape import Morphology, Oscillation, SvdLda

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..features.frames import TEN_FEATURES, Frames
-from .detector import Detector, frames_in, held, lagged, require, require_duration, require_positive
+from .detector import Detector, Evidence, frames_in, held, lagged, require, require_duration, require_positive
 
 NON_ISLAND, SUSPECT, ISLAND = 0, 1, 2
 
@@ -79,6 +79,12 @@ class NearestWindow(Detector):
         size = self.windows[0].size
         distances = cdist(windows.reshape(-1, size), self.windows.reshape(-1, size))
         return ends, self.classes[distances.argmin(axis=1)], distances.min(axis=1)
+
+    def evidence(self, frames: Frames) -> Evidence:
+        ends, classes, distances = self.classify(frames)
+        signal = np.full(len(frames), np.nan)
+        signal[ends] = np.where(classes == ISLAND, distances, np.nan)
+        return Evidence("distance of an island match; trips under", signal, (self.min_dist,))
 
     def decide(self, frames: Frames) -> np.ndarray:
         ends, classes, distances = self.classify(frames)

@@ -3,31 +3,52 @@
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..features.extractor import extract
-from ..features.frames import NEEDS_POWER_BASE, Frames
+from ..features.frames import NEEDS_CURRENT, NEEDS_POWER_BASE, Frames
+from ..records.assembly import Polarity
 from ..records.errors import InputError, describe
-from ..records.io import assume_ratings, read_record
+from ..records.io import assume_ratings, read_record, records_in
 from ..records.record import Record
 from .model_file import Model
+from .plot import draw_replay, plan_plots
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags of every command that reads a record. Channels are given as 'A,B,C'."""
+    """The flags of every command that reads a record. Channels are given as 'A,B,C'; currents also as 'none'."""
 
     voltage: str | None = None
     current: str | None = None
     kv: float | None = None
     mva: float | None = None
+    rate_hz: float | None = None
+    polarity: Polarity = "auto"
 
     def read(self, path: Path) -> Record:
-        voltage, current = (x and [name.strip() for name in x.split(",")] for x in (self.voltage, self.current))
-        return read_record(path, voltage or None, current or None, self.kv, self.mva)
+        voltage, current = (
+            [name.strip() for name in x.split(",")] if x else None for x in (self.voltage, self.current)
+        )
+        current = [] if (self.current or "").lower() == "none" else current
+        return read_record(path, voltage, current, self.kv, self.mva, self.rate_hz, self.polarity)
+
+    def measure(self, path: Path, needs_mva: bool = True) -> tuple[Record, Frames]:
+        """Return the record, with any missing rating assumed, and its frames."""
+        record = self.read(path)
+        try:
+            record = assume_ratings(record, needs_mva)
+            frames = extract(record)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if not len(frames):
+            record = replace(
+                record, notes=(*record.notes, "It has no four live cycles in a row, so no detector is armed.")
+            )
+        return record, frames
 
 
 @dataclass(frozen=True)
@@ -39,24 +60,55 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Replay:
+    """`verdicts` has one entry for each of `models`, which leaves out those that could not run."""
+
     record: Record
     frames: Frames
+    models: list[Model]
     verdicts: list[Verdict]
 
 
+def log_notes(path: Path, record: Record) -> None:
+    for note in record.notes:
+        logger.warning("%s: %s", path, note)
+
+
 def replay(path: Path, models: Sequence[Model], options: ReadOptions) -> Replay:
-    needs_mva = any(NEEDS_POWER_BASE.intersection(model.detector.features) for model in models)
-    record = assume_ratings(options.read(path), str(path), needs_mva)
-    frames = extract(record)
-    return Replay(record, frames, [Verdict(str(path), m.name, m.detector.trip_s(frames)) for m in models])
+    record, frames = options.measure(path, any(NEEDS_POWER_BASE.intersection(m.detector.features) for m in models))
+    usable = [m for m in models if record.has_current or not NEEDS_CURRENT.intersection(m.detector.features)]
+    if skipped := ", ".join(m.name for m in models if not any(m is other for other in usable)):
+        if not usable:
+            raise InputError(f"{path}: has no currents, which {skipped} cannot do without. Name them with --current.")
+        record = replace(record, notes=(*record.notes, f"Skipped, for want of currents: {skipped}."))
+    return Replay(record, frames, usable, [Verdict(str(path), m.name, m.detector.trip_s(frames)) for m in usable])
 
 
-def replay_all(paths: Sequence[Path], models: Sequence[Model], options: ReadOptions) -> tuple[list[Verdict], int]:
-    """Return the verdicts and the count of unreadable files, each of which is logged and stops no other."""
+def replay_all(
+    paths: Sequence[Path], models: Sequence[Model], options: ReadOptions, plot: Path | None = None
+) -> tuple[list[Verdict], int]:
+    """Return the verdicts and the count of unreadable files, each of which is logged and stops no other.
+
+    With several records, each one's name is added to that of `plot`.
+    """
+    files = [file for path in paths for file in (records_in(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(f"{paths[0]}: holds no record. Name a folder with .cfg, .cff, .csv, .parquet or .mat files.")
+    plot_paths = plan_plots(plot, files)
     verdicts, failures = [], 0
-    for path in paths:
+    for path, plot_path in zip(files, plot_paths, strict=True):
         try:
-            verdicts += replay(path, models, options).verdicts
+            result = replay(path, models, options)
+            log_notes(path, result.record)
+            verdicts += result.verdicts
+            if plot_path:
+                draw_replay(
+                    plot_path,
+                    path.name,
+                    result.record,
+                    result.frames,
+                    result.models,
+                    [v.trip_s for v in result.verdicts],
+                )
         except (InputError, OSError) as error:
             logger.error(describe(error))
             failures += 1

@@ -1,19 +1,19 @@
 """The streaming relay: blocks of samples in, trip out."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from ..features.extractor import FeatureExtractor
 from ..features.frames import Frames
+from ..features.health import Health
 from ..records.record import Nameplate
-from .detector import Detector, first_time_s, frames_in
+from .detector import Detector, first_time_s
 from .model_file import Model, load_model
 
 #: Where an exported package keeps its model.
 BUNDLED_MODEL = Path(__file__).parents[1] / "model.json"
-# Each of a detector's chained windows and timers may round up by a frame.
-_SPARE_FRAMES = 8
 
 
 class Relay:
@@ -25,6 +25,8 @@ class Relay:
         By default, the one that this package was exported with.
     kv, mva
         Line-to-line voltage at the measuring point, and the generator's rating.
+    full_scale_v, full_scale_a
+        A sample of this magnitude or more sets `Health.CLIPPED`.
     """
 
     def __init__(
@@ -35,20 +37,26 @@ class Relay:
         kv: float,
         mva: float,
         sample_rate_hz: float,
+        full_scale_v: float = math.inf,
+        full_scale_a: float = math.inf,
     ) -> None:
         model = load_model(model) if isinstance(model, str | Path) else model
         self.detector = model.detector if isinstance(model, Model) else model
         #: Seconds from the first sample to the trip, or None.
         self.trip_s: float | None = None
-        self._extractor = FeatureExtractor(Nameplate(nominal_hz, kv, mva), sample_rate_hz)
+        self._extractor = FeatureExtractor(Nameplate(nominal_hz, kv, mva), sample_rate_hz, full_scale_v, full_scale_a)
         self._history = Frames.empty(nominal_hz)
-        self._kept_frames = frames_in(self.detector.memory_s, self._history.step_s) + _SPARE_FRAMES
 
     def feed(self, voltage_v: np.ndarray, current_a: np.ndarray) -> float | None:
         """Take the next samples, each of shape (n_samples, 3), and return `trip_s`."""
         new = self._extractor.feed(voltage_v, current_a)
-        if len(new) and self.trip_s is None:
-            frames = self._history.followed_by(new)
-            self.trip_s = first_time_s(self.detector.decide(frames)[-len(new) :], new.time_s)
-            self._history = frames.last(self._kept_frames)
+        for stretch in new.stretches() if self.trip_s is None else ():
+            frames = self._history.followed_by(stretch) if stretch.first_number else stretch
+            self.trip_s = self.trip_s or first_time_s(self.detector.decide(frames)[-len(stretch) :], stretch.time_s)
+            self._history = frames.between(max(len(frames) - self.detector.kept_frames(frames.step_s), 0), len(frames))
         return self.trip_s
+
+    @property
+    def health(self) -> Health:
+        """What is wrong with the input at the last sample."""
+        return self._extractor.health

@@ -10,6 +10,8 @@ from .generator import DieselGovernor, Generator, Sexs
 from .state import record_fields
 
 CONSTANT, STEAM, DIESEL = 0, 1, 2
+# A turbine's torque grows as it slows, but only to about twice the rated.
+_FULL_TORQUE_SPEED_PU = 0.5
 
 _EXCITER_SETTINGS = "tr_s ka ta_s ke te_s tb_s tc_s kf tf_s min_pu max_pu"
 EXCITER = np.dtype(
@@ -106,7 +108,11 @@ def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, s
         g.throttle = _clip(g.throttle + rate * step_s, g.min_pu, g.max_pu)
         g.chest = _lag(g.chest, g.throttle, g.chest_s, step_s)
         g.reheater = _lag(g.reheater, g.chest, g.reheat_s, step_s)
-        return g.rated_power_pu * (g.reheater + g.high_pressure_fraction * (g.chest - g.reheater)) / speed
+        return (
+            g.rated_power_pu
+            * (g.reheater + g.high_pressure_fraction * (g.chest - g.reheater))
+            / max(speed, _FULL_TORQUE_SPEED_PU)
+        )
     if g.kind == DIESEL:
         error = g.speed_reference - speed - g.droop_pu * (g.throttle - g.setpoint)
         g.box_rate = _lag(g.box_rate, (error - g.box) / g.t1_s, g.t2_s, step_s)

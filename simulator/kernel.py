@@ -148,7 +148,8 @@ def _compile(source_digest: str) -> Callable[..., int]:
                 traces.machines[step, g, 1] = rotor.torque
                 traces.machines[step, g, 2] = magnitude
                 traces.machines[step, g, 3] = reactive
-                if not 0 < rotor.speed < _MAX_SPEED_PU:
+                # A faulted island can stall a rotor, so only a runaway is no result.
+                if not abs(rotor.speed) < _MAX_SPEED_PU:
                     return DIVERGED
             for term in range(len(traces.weights)):
                 traces.readings[step, traces.columns[term]] += traces.weights[term] * state[traces.states[term]]

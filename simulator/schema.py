@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..records.errors import InputError, suggest
-from ..records.files import read_text
+from ..records.text import read_text
 
 
 class Strict(BaseModel):

@@ -159,7 +159,7 @@ class InstrumentRanges(Strict):
 
 class EventSettings(Strict):
     seed: int = Field(ge=0)
-    events: int = Field(ge=1)
+    events: int = Field(ge=0)
     feeders: Annotated[tuple[str, ...], Field(min_length=1)]
     splits: Splits
     kinds: dict[Kind, NonNegativeFloat]

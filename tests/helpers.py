@@ -62,3 +62,15 @@ def run(*command, cwd=None, ok=True, bin=BIN, env=None):
     assert (result.returncode == 0) == ok, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def damaged(content, rng):
+    pieces = [b"", b",", b"\n", b"-", b"0", b"9" * 12, b"1e308", b"nan", b'"', b"\xff\xfe", b"\0", b".", b";", b" "]
+    for _ in range(rng.integers(1, 5)):
+        at = rng.integers(min(len(content), rng.choice([80, 10**9])) + 1)
+        content = (
+            content[:at]
+            + pieces[rng.integers(len(pieces))]
+            + content[at + rng.choice([0, 1, 3, 40, 10**9], p=[0.3, 0.3, 0.2, 0.15, 0.05]) :]
+        )
+    return content

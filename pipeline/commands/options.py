@@ -2,15 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-RecordPath = Annotated[Path, Argument(metavar="RECORD", help="A COMTRADE (.cfg) or CSV file.")]
+RecordPath = Annotated[Path, Argument(metavar="RECORD", help="A COMTRADE, text, Parquet or MATLAB file.")]
 Voltage = Annotated[str | None, Option(metavar="A,B,C", help="The voltage channels, where there is a choice.")]
-Current = Annotated[str | None, Option(metavar="A,B,C", help="The current channels, where there is a choice.")]
+Current = Annotated[str | None, Option(metavar="A,B,C", help="The current channels, or none.")]
 Kv = Annotated[float | None, Option(help="Rated line-to-line voltage at the measuring point.")]
 Mva = Annotated[float | None, Option(help="The generator's rating.")]
+Rate = Annotated[float | None, Option(help="Samples in a second, where the file does not say.")]
+Polarity = Annotated[Literal["auto", "recorded", "reversed"], Option(help="Of the CTs. auto makes the power flow out.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 RecordOutput = Annotated[Path, Option("--output", "-o", help="NAME.cfg for COMTRADE, or NAME.csv.")]
 

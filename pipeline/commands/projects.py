@@ -6,7 +6,9 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-Stage = Literal["check", "simulate", "features", "train", "select", "score", "reproduce", "track", "export"]
+Stage = Literal[
+    "check", "simulate", "features", "recordings", "train", "select", "score", "reproduce", "track", "export"
+]
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from .options import AsJson, Current, Kv, Mva, RecordPath, Voltage, print_facts
+from .options import AsJson, Current, Kv, Mva, Polarity, Rate, RecordPath, Voltage, print_facts
 
 
 def inspect(
@@ -14,14 +14,16 @@ def inspect(
     current: Current = None,
     kv: Kv = None,
     mva: Mva = None,
+    rate: Rate = None,
+    polarity: Polarity = "auto",
     as_json: AsJson = False,
 ) -> None:
     """Show what is read from a record."""
-    from ...records.io import first_cycles_rms
-    from ...relay.replay import ReadOptions
+    from ...records.io import first_cycles_kv_and_a
+    from ...relay.replay import ReadOptions, log_notes
 
-    loaded = ReadOptions(voltage, current, kv, mva).read(record)
-    voltage_v, current_a = first_cycles_rms(loaded)
+    loaded = ReadOptions(voltage, current, kv, mva, rate, polarity).read(record)
+    measured_kv, current_a = first_cycles_kv_and_a(loaded)
     facts = {
         "nominal_hz": loaded.nominal_hz,
         "duration_s": loaded.duration_s,
@@ -29,12 +31,14 @@ def inspect(
         "samples": len(loaded.voltage_v),
         "voltage": loaded.voltage_names,
         "current": loaded.current_names,
-        "measured_kv": 3**0.5 * voltage_v / 1e3,
-        "measured_a": current_a,
+        "measured_kv": measured_kv,
+        "measured_phase_v": measured_kv * 1e3 / 3**0.5,
+        "measured_a": current_a if loaded.has_current else None,
         "kv": loaded.kv,
         "mva": loaded.mva,
     }
-    print_facts(facts, as_json)
+    log_notes(record, loaded)
+    print_facts(facts | ({"notes": loaded.notes} if as_json else {}), as_json)
 
 
 def features(
@@ -44,33 +48,39 @@ def features(
     current: Current = None,
     kv: Kv = None,
     mva: Mva = None,
+    rate: Rate = None,
+    polarity: Polarity = "auto",
 ) -> None:
     """Write a record's features and indices, one row for each half cycle."""
     from itertools import chain
 
-    from ...features.extractor import extract
-    from ...features.frames import NAMES
+    from ...features.frames import NAMES, NEEDS_CURRENT
     from ...records.errors import InputError
     from ...records.files import write_rows
-    from ...records.io import assume_ratings
-    from ...relay.replay import ReadOptions
+    from ...relay.replay import ReadOptions, log_notes
 
     if output.resolve() == record.resolve():
         raise InputError(f"{output}: is the record itself. Give another name with -o.")
-    frames = extract(assume_ratings(ReadOptions(voltage, current, kv, mva).read(record), str(record)))
+    loaded, frames = ReadOptions(voltage, current, kv, mva, rate, polarity).measure(record)
+    log_notes(record, loaded)
+    if not loaded.has_current:
+        frames.values[:, [name in NEEDS_CURRENT for name in NAMES]] = float("nan")
     rows = ([round(time_s, 7), *row] for time_s, row in zip(frames.time_s.tolist(), frames.values, strict=True))
     write_rows(output, chain([("time_s", *NAMES)], rows))
 
 
 def replay(
-    records: Annotated[list[Path], Argument(metavar="RECORD...", help="COMTRADE or CSV files.")],
+    records: Annotated[list[Path], Argument(metavar="RECORD...", help="Files, or folders of them.")],
     detector: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: all at hand.")
     ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the replay: .png, .svg, .pdf or a folder.")] = None,
     voltage: Voltage = None,
     current: Current = None,
     kv: Kv = None,
     mva: Mva = None,
+    rate: Rate = None,
+    polarity: Polarity = "auto",
     as_json: AsJson = False,
 ) -> None:
     """Show when each detector would have tripped, in seconds from the first sample."""
@@ -79,7 +89,7 @@ def replay(
     from ..project import Project
 
     models = find_models(Project.around_here(), detector or ())
-    verdicts, failures = replay_all(records, models, ReadOptions(voltage, current, kv, mva))
+    verdicts, failures = replay_all(records, models, ReadOptions(voltage, current, kv, mva, rate, polarity), plot)
     if verdicts:
         print(format_verdicts(verdicts, as_json))
     if failures:

@@ -7,6 +7,7 @@ from ...simulator.feeder_file import load_feeder
 from ...simulator.operating_point import check_can_island
 from ...simulator.plan import plan_events
 from ...simulator.settings import ISLAND_KINDS, EventSettings
+from ..labels import read_labels
 from ..params import Params
 from ..project import Project
 
@@ -24,7 +25,9 @@ def run(project: Project, params: Params) -> None:
     for feeder in load_feeders(project, params.simulate).values():
         check_can_island(feeder)
     classes = {(slot.split, slot.kind in ISLAND_KINDS) for slot in plan_events(params.simulate)}
-    if len(classes) < 2 * len(params.simulate.splits.model_dump()):
+    if params.simulate.events and len(classes) < 2 * len(params.simulate.splits.model_dump()):
         raise InputError(f"{project.params}: simulate.events is too few to put both classes in every split. Raise it.")
+    if params.recordings.use != "none":
+        read_labels(project, params)
     # The text is constant, so a new check does not rerun the stages that wait for it.
     write_text(project.checked, "The parameters are valid.\n")

@@ -10,12 +10,12 @@ from ...evaluation.figures import save
 from ...evaluation.scores import breakdown, summarise
 from ...records.files import write_json, write_rows
 from ...relay.model_file import load_model
-from ..dataset_files import Dataset
+from ..dataset_files import Dataset, load_split
 from ..parallel import with_progress
 from ..params import Params
 from ..project import RECOMMENDED, Project
 
-_EVENT_COLUMNS = ["event", "kind", "feeder", "dp_pu", "dq_pu", "event_s", "island_s"]
+_EVENT_COLUMNS = ["event", "file", "kind", "feeder", "dp_pu", "dq_pu", "event_s", "island_s"]
 
 
 def _write_table(path: Path, table: pd.DataFrame) -> None:
@@ -24,18 +24,22 @@ def _write_table(path: Path, table: pd.DataFrame) -> None:
 
 def run(project: Project, params: Params) -> None:
     dataset = Dataset.open(project.features)
-    events = dataset.split("test")
+    events = load_split(project, "test")
     models = {name: load_model(project.model(name)) for name in params.scored}
     outcomes = {name: events.outcomes(models[name].detector) for name in with_progress(models, len(models), "Scoring")}
     metrics = {name: summarise(outcome) for name, outcome in outcomes.items()}
 
     bands_pu = dataset.manifest["settings"]["operating_point"]["mismatch_bands_pu"]
     labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
-    table = events.table.assign(mismatch=events.table["band"].map(dict(enumerate(labels))))
+    table = events.table.assign(
+        mismatch=pd.cut(events.table[["dp_pu", "dq_pu"]].abs().max(axis=1), [-1, *bands_pu], labels=labels).astype(
+            object
+        )
+    )
     groups = [column for column in ("kind", "feeder", "mismatch", "fault_type", "pole_slip") if column in table]
     _write_table(project.reports / "breakdown.csv", breakdown(table, outcomes, groups))
     trips = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
-    _write_table(project.trips, table.loc[:, _EVENT_COLUMNS].assign(**trips).round(6))
+    _write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
 
     trees = {n: m.provenance["tree"] for n, m in models.items() if "tree" in m.provenance and n != RECOMMENDED}
     save(score_plots.overview(metrics), project.plots / "overview.png")

@@ -14,9 +14,9 @@ def run(project: Project, params: Params, name: str) -> None:
     if detector is None:
         # Imported here, so that the many relays with fixed settings do not wait for scikit-learn.
         from ...models.training import train_detector
-        from ..dataset_files import Dataset
+        from ..dataset_files import Dataset, data_hash, load_split
 
         dataset = Dataset.open(project.features)
-        detector, notes = train_detector(recipe, dataset.split("train"), dataset.split("validation"))
-        provenance |= {"data_hash": dataset.manifest["data_hash"], "simulate": dataset.manifest["settings"], **notes}
+        detector, notes = train_detector(recipe, load_split(project, "train"), load_split(project, "validation"))
+        provenance |= {"data_hash": data_hash(project, ["train"]), "simulate": dataset.manifest["settings"], **notes}
     save_model(project.model(name), Model(name, detector, provenance))

@@ -93,11 +93,12 @@ def test_oscillation_index_reads_a_swing():
     assert np.median(frames["oscillation_hz"][30:]) == pytest.approx(3, rel=0.02)
 
 
-def test_a_dead_line_holds_the_frequency():
+def test_a_bolted_fault_holds_the_frequency():
     record = synthetic(offset_hz=0.3)
-    record.voltage_v[1920:] = record.current_a[1920:] = 0
+    record.voltage_v[1920:] = 0
     frames = extract(record)
     assert np.isfinite(frames.values).all()
+    assert frames.time_s[-1] > 0.99
     assert np.ptp(frames["frequency_hz"][-20:]) < 0.01
 
 
@@ -117,8 +118,6 @@ def test_blocks_and_cuts_change_nothing(cuts, rate_hz):
 def test_a_bad_block_is_refused_and_leaves_no_trace():
     record = synthetic()
     extractor = FeatureExtractor(record.nameplate, record.sample_rate_hz)
-    with pytest.raises(InputError, match="NaN"):
-        extractor.feed(np.full((5, 3), np.nan), np.zeros((5, 3)))
     with pytest.raises(InputError, match="n_samples, 3"):
         extractor.feed(record.voltage_v.T, record.current_a.T)
     np.testing.assert_array_equal(extractor.feed(record.voltage_v, record.current_a).values, extract(record).values)

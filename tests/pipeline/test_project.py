@@ -13,7 +13,8 @@ from mlflow import MlflowClient
 from ruamel.yaml import YAML
 
 from helpers import BIN, run
-from islanding.pipeline.dataset_files import Dataset
+from islanding.pipeline.dataset_files import Dataset, data_hash
+from islanding.pipeline.project import Project
 from islanding.records.io import write_record
 
 DETECTORS = ["svd_lda", "damicore_5", "oscillation", "rocof_1"]
@@ -91,7 +92,7 @@ def test_mlflow_has_a_child_for_each_detector(project):
     for child in children:
         assert child.data.metrics == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
         assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
-        assert child.data.tags["data_hash"] == Dataset.open(project / "data/features").manifest["data_hash"]
+        assert child.data.tags["data_hash"] == data_hash(Project(project))
 
 
 def test_a_registered_model_trips_as_scored(project, scored_records):

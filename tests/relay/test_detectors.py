@@ -91,6 +91,32 @@ def test_streaming_trips_when_the_whole_record_does(name, block, nominal_hz, ram
     assert relay.trip_s == ALL[name].trip_s(extract(record))
 
 
+@pytest.mark.parametrize("filler", [0.0, np.nan])
+@given(start=st.integers(0, 3000), length=st.integers(5, 1500), block=st.integers(50, 900))
+def test_a_start_a_gap_or_a_dead_line_is_no_event(filler, start, length, block):
+    record = synthetic(offset_hz=0.02, duration_s=1.5, noise=0.001)
+    record.voltage_v[start : start + length] = record.current_a[start : start + length] = filler
+    record.voltage_v[start + length :] *= -1
+    frames = extract(record)
+    assert frames.stretches()[-1].time_s[0] < (start + length) / 3840 + 4 / 60
+    assert [name for name, detector in ALL.items() if detector.trip_s(frames)] == []
+    relay = Relay(ALL["rocof_2"], nominal_hz=60, kv=10, mva=1, sample_rate_hz=3840)
+    for k in range(0, len(record.voltage_v), block):
+        assert relay.feed(record.voltage_v[k : k + block], record.current_a[k : k + block]) is None
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_long_record_trips_as_if_decided_at_once(name):
+    late = lambda t: np.maximum(t - 16.9, 0)  # noqa: E731
+    signals = {
+        "frequency_hz": lambda t: 2 * late(t),
+        "vector_shift_rad": late,
+        "highest_phase_voltage_pu": lambda t: 1 + late(t),
+    }
+    frames = frames_of(duration_s=20, **signals)
+    assert ALL[name].trip_s(frames) == frames.time_s[np.flatnonzero(ALL[name].decide(frames))[0]]
+
+
 @pytest.mark.parametrize("name", ALL)
 def test_model_file_round_trip(tmp_path, name):
     save_model(tmp_path / "m.json", Model(name, ALL[name], {"note": "é"}))

@@ -1,0 +1,69 @@
+"""Questions to the waveforms themselves: are they live, at what frequency, and wired which way round?"""
+
+import numpy as np
+
+#: Half of a cycle at 55 Hz, which suits both grids.
+_HALF_CYCLE_S = 1 / 110
+_LIVE_SHARE = 0.15
+_STEADY_CYCLES = 4
+#: Wide enough for a generator that has run away.
+_GRID_BAND_HZ = (25.0, 100.0)
+_ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
+
+
+def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
+    """Return the first steady, live cycles of samples of shape (n, 3); failing that, the first live ones."""
+    block = max(round(_HALF_CYCLE_S * rate_hz), 1)
+    count, length = len(phases) // block, 2 * _STEADY_CYCLES
+    if count <= length:
+        return slice(0, len(phases))
+    blocks = phases[: count * block].reshape(count, -1)
+    size = np.sqrt(np.nan_to_num(np.einsum("ij,ij->i", blocks, blocks), posinf=0))
+    stretches = np.lib.stride_tricks.sliding_window_view(size, length)
+    lowest, highest = stretches.min(axis=1), stretches.max(axis=1)
+    live = lowest > _LIVE_SHARE * lowest.max()
+    steady = live & (highest < 1.03 * lowest)
+    first = int(np.argmax(steady if steady.any() else live))
+    return slice(first * block, (first + length) * block)
+
+
+def sine_frequency_hz(samples: np.ndarray, rate_hz: float, smallest: float = 0.0) -> float | None:
+    """Return the frequency of samples of shape (n, k), if they are mostly one sine in the grids' band.
+
+    A sine obeys x[n - L] + x[n + L] = 2 cos(wL) x[n], whatever its sequence.
+    """
+    lag = min(round(rate_hz * _HALF_CYCLE_S / 2), len(samples) // 4)
+    if lag < 1:
+        return None
+    changes = np.nan_to_num(samples[lag:].astype(float) - samples[:-lag])  # without any offset
+    middle, ends = changes[lag:-lag], changes[: -2 * lag] + changes[2 * lag :]
+    energy = np.sum(middle**2)
+    if energy <= smallest**2 * middle.size:
+        return None
+    cosine = np.sum(middle * ends) / (2 * energy)
+    frequency_hz = float(np.arccos(np.clip(cosine, -1, 1)) * rate_hz / (2 * np.pi * lag))
+    # Far from 50 and 60 Hz, only a clean sine is believed.
+    is_sine = np.sum((ends - 2 * cosine * middle) ** 2) < energy * (1 if 45 < frequency_hz < 65 else 0.02)
+    return frequency_hz if is_sine and _GRID_BAND_HZ[0] < frequency_hz < _GRID_BAND_HZ[1] else None
+
+
+def phasors(samples: np.ndarray, rate_hz: float, frequency_hz: float) -> np.ndarray:
+    """Return each column's RMS phasor, by least squares."""
+    angle = 2 * np.pi * frequency_hz / rate_hz * np.arange(len(samples))
+    basis, usable = np.column_stack([np.cos(angle), np.sin(angle)]), np.isfinite(samples).all(axis=1)
+    cosine, sine = np.linalg.lstsq(basis[usable], samples[usable].astype(float))[0]
+    return (cosine - 1j * sine) / np.sqrt(2)
+
+
+def rotates_backwards(phases: np.ndarray) -> bool:
+    return bool(abs(phases @ _ROTATION.conj()) > 3 * abs(phases @ _ROTATION))
+
+
+def reversed_phase(phases: np.ndarray) -> int | None:
+    """Return the one phase whose change of sign would balance the three, in either rotation."""
+    for phase in range(3):
+        mended = phases * np.where(np.arange(3) == phase, -1, 1)
+        zero, forward, backward = (abs(mended @ turn) for turn in (np.ones(3), _ROTATION, _ROTATION.conj()))
+        if max(zero, min(forward, backward)) < 0.15 * max(forward, backward):
+            return phase
+    return None

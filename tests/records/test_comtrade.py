@@ -1,0 +1,239 @@
+import struct
+from contextlib import suppress
+from dataclasses import replace
+
+import comtrade
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helpers import damaged, synthetic
+from islanding.features.extractor import extract
+from islanding.records.errors import InputError
+from islanding.records.io import assume_ratings, read_record, write_record
+
+RECORD = synthetic(50, offset_hz=0.2, duration_s=0.3, rate_hz=2000)
+VALUES = np.hstack([RECORD.voltage_v, RECORD.current_a])
+GAINS = [0.5] * 3 + [0.005] * 3
+NAMES = ["UA", "UB", "UC", "IA", "IB", "IC"]
+
+
+def config(
+    form="ASCII",
+    year=",1999",
+    rates=("1", "2000,600"),
+    names=NAMES,
+    tail=",1,1,P",
+    stamp="1/2/2020,3:04:05.000000",
+    hz="50",
+    station="s",
+):
+    channels = [
+        f"{k + 1},{name},,,{'V' if k < 3 else 'A'},{GAINS[k]},0,0,-32767,32767{tail}" for k, name in enumerate(names)
+    ]
+    return (
+        "\r\n".join(
+            [
+                f"{station},d{year}",
+                "7,6A,1D",
+                *channels,
+                "1,trip,0",
+                hz,
+                *rates,
+                stamp,
+                stamp,
+                form,
+                *(["1"] if year else []),
+            ]
+        )
+        + "\r\n"
+    )
+
+
+def data(form="ASCII", values=VALUES, stamps=None, numbers=None):
+    stamps = np.arange(len(values)) * 500 if stamps is None else stamps
+    rows = zip(
+        np.arange(1, len(values) + 1) if numbers is None else numbers,
+        stamps,
+        np.round(values / GAINS).astype(int).tolist(),
+        strict=True,
+    )
+    if form == "ASCII":
+        return "".join(f"{n},{t},{','.join(map(str, row))},0\r\n" for n, t, row in rows).encode()
+    code = {"BINARY": "h", "BINARY32": "i", "FLOAT32": "f"}[form]
+    return b"".join(struct.pack(f"<II6{code}H", n, int(t) % 2**32, *row, 0) for n, t, row in rows)
+
+
+def read(folder, cfg, dat, suffixes=(".cfg", ".dat"), **flags):
+    (folder / f"r{suffixes[0]}").write_bytes(cfg if isinstance(cfg, bytes) else cfg.encode())
+    (folder / f"r{suffixes[1]}").write_bytes(dat)
+    return read_record(folder / f"r{suffixes[0]}", **flags)
+
+
+def assert_is_the_record(record, count=600, scale=1):
+    assert (record.nominal_hz, record.sample_rate_hz, len(record.voltage_v)) == (50, 2000, count)
+    np.testing.assert_allclose(record.voltage_v / scale, RECORD.voltage_v[:count], atol=0.3)
+    np.testing.assert_allclose(record.current_a / scale, RECORD.current_a[:count], atol=0.003)
+
+
+@pytest.mark.parametrize("form", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])
+@pytest.mark.parametrize("year", ["", ",1997", ",1999", ",2001", ",2013"])
+def test_every_revision_and_format(tmp_path, form, year):
+    assert_is_the_record(read(tmp_path, config(form, year, tail=",1,1,P" if year else ""), data(form)))
+
+
+@pytest.mark.parametrize("form", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("mark", ["--- file type: {} ---", "-- File Type  {} ---"])
+def test_cff(tmp_path, form, mark):
+    sections = [
+        f"{mark.format('CFG')}\r\n{config(form, ',2013')}",
+        f"{mark.format('HDR')}\r\n",
+        f"{mark.format(f'DAT {form}: 9')}\r\n",
+    ]
+    (tmp_path / "r.cff").write_bytes("".join(sections).encode() + data(form))
+    assert_is_the_record(read_record(tmp_path / "r.cff"))
+
+
+TRAITS = {
+    "upper-case data": (config(), data(), {"suffixes": (".cfg", ".DAT")}),
+    "padding": (config() + "\x1a\x1a", data() + b"\x1a" * 9, {}),
+    "impossible date": (config(stamp="31/31/0,25:61:1.5"), data(), {}),
+    "blank lines": (config(), data().replace(b"\r\n", b"\r\r\n"), {}),
+    "no stamps": (config(), data(stamps=[""] * 600), {}),
+    "trailing bytes": (config("BINARY"), data("BINARY") + b"\0" * 31, {}),
+    "nrates 0": (config(rates=("0", "0,600")), data(), {}),
+    "wrapping stamps": (
+        config("BINARY", rates=("0", "0,600")),
+        data("BINARY", stamps=2**32 - 9000 + np.arange(600) * 500),
+        {},
+    ),
+    "nanoseconds": (
+        config(year=",2013", rates=("0", "0,600"), stamp="1/2/2020,3:4:5.000000000"),
+        data(stamps=np.arange(600) * 500_000),
+        {},
+    ),
+    "wrong frequency": (config(hz="60"), data(), {}),
+    "no frequency": (config(hz="0"), data(), {}),
+    "r s t": (config(names=["U_R", "U_S", "U_T", "I_R", "I_S", "I_T"]), data(), {}),
+    "l1 l2 l3": (config(names=["UL1", "UL2", "UL3", "IL1", "IL2", "IL3"]), data(), {}),
+    "duplicates": (config(names=["x"] * 6), data(), {"voltage": ["#1", "#2", "#3"], "current": ["#4", "#5", "#6"]}),
+    "a-c-b": (config(), data(values=VALUES[:, [0, 2, 1, 3, 5, 4]]), {}),
+    "reversed cts": (config(), data(values=VALUES * [1, 1, 1, -1, -1, -1]), {}),
+    "one reversed ct": (config(), data(values=VALUES * [1, 1, 1, 1, -1, 1]), {}),
+    "line to line": (
+        config(names=["UAB", "UBC", "UCA", *NAMES[3:]]),
+        data(values=np.hstack([VALUES[:, :3] - VALUES[:, [1, 2, 0]], VALUES[:, 3:]])),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("trait", TRAITS)
+def test_a_trait_changes_nothing_but_the_notes(tmp_path, trait):
+    cfg, dat, flags = TRAITS[trait]
+    record = read(tmp_path, cfg, dat, **flags)
+    assert_is_the_record(record)
+    assert bool(record.notes) == (
+        trait in ("wrong frequency", "a-c-b", "reversed cts", "one reversed ct", "line to line")
+    )
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"), [("gbk", "母线"), ("cp1251", "шина"), ("cp866", "шина"), ("latin-1", "Estação")]
+)
+def test_names_in_code_pages(tmp_path, encoding, word):
+    record = read(tmp_path, config(names=[f"{word} {name}" for name in NAMES]).encode(encoding), data())
+    assert record.voltage_names[0] == f"{word} UA"
+
+
+def test_secondary_values_and_fewer_rows(tmp_path):
+    record = read(tmp_path, config(tail=",400,2,S", rates=("1", "2000,999999999")), data()[:-20])
+    assert_is_the_record(record, 599, scale=200)
+    assert "declares 999999999 samples, but the file holds 599" in " ".join(record.notes)
+
+
+@pytest.mark.parametrize(("form", "mark"), [("ASCII", 99999), ("BINARY", -32768)])
+def test_missing_values_are_bridged_or_become_a_gap(tmp_path, form, mark):
+    values = VALUES.copy()
+    values[100, 1] = values[300:340, 0] = mark * 0.5
+    record = read(tmp_path, config(form), data(form, values))
+    assert np.flatnonzero(np.isnan(record.voltage_v[:, 0])).tolist() == list(range(300, 340))
+    assert record.voltage_v[100, 1] == pytest.approx(VALUES[100, 1], abs=2)
+    assert np.abs(extract(replace(record, kv=10, mva=1))["frequency_hz"] - 50.2).max() < 0.005
+
+
+def test_several_rates_with_a_slow_stretch_of_magnitudes(tmp_path):
+    values = np.vstack([VALUES[:200], np.full((5, 6), [5773] * 3 + [29] * 3), VALUES[401:600:2]])
+    record = read(
+        tmp_path, config(rates=("3", "2000,200", "50,205", "1000,305")), data(values=values, stamps=[""] * 305)
+    )
+    assert record.duration_s == pytest.approx(0.3, abs=0.001)
+    frames = extract(replace(record, kv=10, mva=1))
+    assert len(frames.stretches()) == 2
+    assert np.abs(frames["frequency_hz"] - 50.2).max() < 0.005
+
+
+def test_dropped_rows_are_a_gap_and_no_phase_jump(tmp_path):
+    kept = np.r_[0:250, 263:600]
+    record = read(tmp_path, config(rates=("1", "2000,587")), data(values=VALUES[kept], stamps=kept * 500))
+    assert np.flatnonzero(np.isnan(record.voltage_v[:, 0])).tolist() == list(range(250, 263))
+
+
+@pytest.mark.parametrize(
+    ("cfg", "message"),
+    [
+        (config().replace("7,6A,1D", "7,999999999A,1D"), "the limit is 2000"),
+        (config().replace("7,6A,1D", "60,59A,1D"), "line 9 of its .cfg"),
+        (config(rates=("2", "2000,599", "0.0000001,600")), "the limit is 40000000"),
+        (config(names=["a", "b", "c", *NAMES[3:]]).replace(",V,", ",deg,"), "no three-phase voltages"),
+        (config("ZIP"), "should be one of ASCII"),
+    ],
+)
+def test_a_bad_header_is_refused_by_name(tmp_path, cfg, message):
+    with pytest.raises(InputError, match=rf"r\.cfg.*{message}"):
+        read(tmp_path, cfg, data())
+
+
+def test_a_data_file_alone(tmp_path):
+    (tmp_path / "r.dat").write_bytes(data())
+    with pytest.raises(InputError, match=r"\.cfg file is missing"):
+        read_record(tmp_path / "r.dat")
+
+
+@given(st.sampled_from([50, 60]), st.floats(720, 20000), st.floats(-1, 1), st.sampled_from([".cfg", ".csv"]))
+def test_round_trip(tmp_path_factory, nominal_hz, rate_hz, offset_hz, suffix):
+    record, path = (
+        synthetic(nominal_hz, offset_hz, rate_hz=rate_hz, duration_s=0.15),
+        tmp_path_factory.mktemp("r") / f"r{suffix}",
+    )
+    write_record(path, record)
+    back = read_record(path)
+    assert (back.nominal_hz, back.sample_rate_hz, back.notes) == (nominal_hz, pytest.approx(rate_hz, rel=1e-7), ())
+    np.testing.assert_allclose(
+        np.hstack([back.voltage_v, back.current_a]), np.hstack([record.voltage_v, record.current_a]), rtol=2e-7
+    )
+    if suffix == ".cfg":
+        theirs = comtrade.load(str(path))
+        assert (theirs.frequency, theirs.analog_phases, back.kv, back.mva) == (nominal_hz, list("ABCABC"), 10, 1)
+        np.testing.assert_allclose(np.transpose(theirs.analog[:3]), record.voltage_v, rtol=1e-6)
+        np.testing.assert_allclose(theirs.time, record.time_s, atol=1e-6)
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["ASCII", "BINARY", "FLOAT32"]),
+    st.sampled_from([("1", "2000,600"), ("0", "0,600")]),
+    st.integers(0, 10**9),
+)
+def test_damage_gives_a_record_or_a_clear_error(tmp_path_factory, form, rates, seed):
+    rng = np.random.default_rng(seed)
+    cfg, dat = config(form, rates=rates).encode(), data(form)
+    with suppress(InputError):
+        extract(
+            assume_ratings(
+                read(
+                    tmp_path_factory.mktemp("r"), *((damaged(cfg, rng), dat) if seed % 2 else (cfg, damaged(dat, rng)))
+                )
+            )
+        )

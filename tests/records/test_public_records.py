@@ -1,0 +1,64 @@
+"""Files from real relays, recorders and a laboratory. The other tests cover each trait with a file of their own."""
+
+import re
+import shlex
+from itertools import pairwise
+
+import comtrade
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import shared
+from islanding.features.extractor import extract
+from islanding.records.errors import InputError
+from islanding.records.io import assume_ratings, first_cycles_kv_and_a
+from islanding.relay.replay import ReadOptions
+
+#: Nominal frequency, and the system's voltage in kV as the header's ratios or the source's description give it.
+LIVE = {
+    "cn_2013_cff.cff": (50, 230),
+    "cn_dfr_xtz.cfg": (50, 230),
+    "ge850_nrates0.cfg": (50, 0.8),
+    "pc_1999_missing_bin.cfg": (60, 13.2),
+    "pnnl_atp_float32.cfg": (60, 4.16),
+    "schneider_7650.CFG": (60, 0.6),
+    "test0002.csv": (60, 0.48),
+    "test0010.csv": (60, 0.48),
+    "test0266.csv": (60, 0.48),
+    "wisp_83rates.cfg": (50, 10),
+    "wisp_c60_nrates0.cfg": (50, 330),
+    "wisp_sepam.CFG": (50, 3),
+}
+
+
+def test_every_record_is_read_or_says_what_it_lacks():
+    folder = shared("recordings")
+    for row in pd.read_csv(folder / "index.tsv", sep="\t").itertuples():
+        if row.file not in LIVE:
+            with pytest.raises(InputError, match=r"no (live )?three-phase voltage"):
+                ReadOptions().read(folder / row.file)
+            continue
+        try:
+            record = ReadOptions().read(folder / row.file)
+        except InputError as error:
+            flags = {
+                flag: shlex.split(value)[0]
+                for flag, value in reversed(re.findall(r"--(voltage|current) (.+)", str(error)))
+            }
+            record = ReadOptions(**flags).read(folder / row.file)
+        assert record.duration_s == pytest.approx(row.duration_s, rel=0.002), row.file
+        assert record.nominal_hz == LIVE[row.file][0], row.file
+        assert first_cycles_kv_and_a(record)[0] == pytest.approx(LIVE[row.file][1], rel=0.12), row.file
+
+
+def test_frequency_agrees_with_counting_zero_crossings():
+    path = shared("recordings/ge850_nrates0.cfg")
+    theirs = comtrade.load(str(path), use_double_precision=True)
+    time_s, va = np.array(theirs.time), np.array(theirs.analog[5])
+    k = np.flatnonzero((va[:-1] < 0) & (va[1:] >= 0))
+    crossings_s = time_s[k] + va[k] / (va[k] - va[k + 1]) * (time_s[k + 1] - time_s[k]) - time_s[0]
+    frames = extract(assume_ratings(ReadOptions().read(path)))
+    for start_s, end_s in pairwise(crossings_s[5::25]):
+        ours_hz = frames["frequency_hz"][(frames.time_s > start_s) & (frames.time_s < end_s)].mean()
+        assert ours_hz == pytest.approx(25 / (end_s - start_s), abs=0.002)

@@ -36,21 +36,14 @@ stages:
     do:
       cmd: islanding stage train ${key}
       deps: [data/features, data/recorded_training, models, relay, pipeline/stages/train.py]
-      params: ["detectors.${key}"]
+      params: ["detectors.${key}", sample, security_target]
       outs: ["data/models/${key}.json"]
-
-  select:
-    cmd: islanding stage select
-    deps: [data/features, data/recorded_training, data/models, models/dataset.py, relay, pipeline/stages/select.py]
-    params: [detectors]
-    outs: [data/recommended.json]
 
   score:
     cmd: islanding stage score
     deps:
       - data/features
       - data/models
-      - data/recommended.json
       - data/recorded_testing
       - evaluation
       - models/dataset.py
@@ -58,11 +51,40 @@ stages:
       - pipeline/stages/score.py
     params: [detectors]
     outs:
+      - data/cards
       - reports/trips.csv: {cache: false}
       - reports/breakdown.csv: {cache: false}
       - reports/plots: {cache: false}
     metrics:
       - reports/metrics.json: {cache: false}
+
+  evidence:
+    cmd: islanding stage evidence
+    deps:
+      - data/features
+      - data/recorded_training
+      - data/recorded_testing
+      - data/models/${evidence.detector}.json
+      - evaluation/evidence.py
+      - evaluation/leakage.py
+      - pipeline/stages/evidence.py
+    params: [evidence]
+    metrics:
+      - reports/evidence.json: {cache: false}
+
+  report:
+    cmd: islanding stage report
+    deps:
+      - data/models
+      - reports/breakdown.csv
+      - reports/evidence.json
+      - reports/metrics.json
+      - reports/plots
+      - reports/trips.csv
+      - evaluation
+      - pipeline/stages/report.py
+    outs:
+      - reports/report.html: {cache: false}
 
   reproduce:
     cmd: islanding stage reproduce
@@ -84,8 +106,8 @@ stages:
     cmd: islanding stage track
     deps:
       - data/models
-      - data/recommended.json
       - reports/metrics.json
+      - reports/report.html
       - reports/reproduction
       - reports/trips.csv
       - pipeline/tracking.py
@@ -97,7 +119,7 @@ stages:
 
   export:
     cmd: islanding stage export
-    deps: [data/models, data/recommended.json, records, features, relay, pipeline/wheel.py]
+    deps: [data/models, data/cards, records, features, relay, pipeline/wheel.py]
     params: [export]
     outs:
       - dist: {cache: false, persist: true}

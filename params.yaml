@@ -2,7 +2,8 @@
 format_version: 1
 
 compute:
-  workers: 0  # 0 uses every core. The results do not depend on it.
+  workers: 0  # 0 uses every core. The results do not depend on this section.
+  scheduler: null  # or a Dask scheduler, as tcp://host:8786
 
 simulate:
   seed: 2016
@@ -52,6 +53,7 @@ simulate:
   switching:
     load_pu: [0.02, 0.45]
     load_power_factor: [0.8, 1.0]
+    unbalanced_load_share: 0.3
     capacitor_pu: [0.02, 0.2]
     motor_inrush_pu: [0.1, 0.8]
     motor_start_s: [0.2, 1.5]
@@ -91,7 +93,24 @@ recordings:
   use: none  # none, training, testing or all
   simulated: keep  # or replace, in the splits that the recordings are used for
 
+sample: {train: 3000, validation: 1500}  # the most events that training holds in memory
+
+# Thresholds are set so that at least this share of the validation split's other events does not trip.
+security_target: 0.998
+
 detectors:
+  recommended: {kind: network, hidden: [96, 48], epochs: 32, weight_decay: 0.1, restraint_pu: 0.4, restrained_score: 3}
+
+  decision_tree: {kind: forest, trees: 1, depth: 16, leaf_frames: 8, frames: 60000, window_s: [0.025, 0.05, 0.1, 0.2, 0.4, 0.8]}
+  random_forest: {kind: forest, trees: 24, depth: 22, leaf_frames: 5, frames: 60000, window_s: [0.025, 0.05, 0.1, 0.2, 0.4, 0.8]}
+  svm: {kind: svm, penalty: 10, gamma: 0.01, frames: 8000, window_s: [0.025, 0.05, 0.1, 0.2, 0.4, 0.8]}
+
+  frequency_tuned: {kind: tuned_relays, elements: [frequency]}
+  rocof_tuned: {kind: tuned_relays, elements: [rocof]}
+  vector_shift_tuned: {kind: tuned_relays, elements: [vector_shift]}
+  voltage_tuned: {kind: tuned_relays, elements: [voltage]}
+  classical_tuned: {kind: tuned_relays, elements: [frequency, rocof, vector_shift, voltage]}
+
   svd_lda:
     kind: svd_lda
     arm_hz: 0.05
@@ -145,8 +164,13 @@ detectors:
     under: [{limit_pu: 0.5, delay_s: 0.16}, {limit_pu: 0.88, delay_s: 2.0}]
     over: [{limit_pu: 1.1, delay_s: 1.0}, {limit_pu: 1.2, delay_s: 0.16}]
 
+evidence:
+  detector: recommended
+  unseen_feeders: true  # train it again without each feeder
+  ambient_s: 3600
+
 export:
-  detector: recommended  # the detector with the best balanced accuracy on the validation split
+  detector: recommended
 
 reproduce:
   studies: [marchesan, gomes]

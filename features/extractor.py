@@ -76,7 +76,10 @@ class FeatureExtractor:
                 f"Voltage has shape {voltage_v.shape} and current {current_a.shape}. "
                 "Give both as (n_samples, 3), with phases A, B and C as the columns."
             )
-        block, parts = np.hstack([voltage_v, current_a]) / self._base, []
+        # Each channel lies in one piece in memory, which is how the filters and windows walk through it.
+        block, parts = np.empty((6, len(voltage_v))).T, []
+        np.multiply(voltage_v.T, 1 / self._base[0], out=block.T[:3])
+        np.multiply(current_a.T, 1 / self._base[3], out=block.T[3:])
         usable = self._monitor(block)
         for start, stop in pairwise([0, *(np.flatnonzero(np.diff(usable)) + 1), len(block)] if len(block) else []):
             if usable[start]:

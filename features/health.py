@@ -29,6 +29,11 @@ class _Run:
 
     def __call__(self, condition: np.ndarray) -> np.ndarray:
         """Return where the condition has held for the limit."""
+        if not condition.any():
+            self._count = 0
+            return condition
+        if self._count == self._limit and condition.all():
+            return condition
         numbers = np.arange(len(condition))
         counts = numbers - np.maximum.accumulate(np.where(condition, -1 - self._count, numbers))
         self._count = min(int(counts[-1]), self._limit)
@@ -49,8 +54,7 @@ class InputMonitor:
     def __call__(self, block: np.ndarray) -> np.ndarray:
         if not len(block):
             return np.empty(0, bool)
-        size = np.abs(block).T.copy()
-        voltage, current = size[:3].max(axis=0), size[3:].max(axis=0)
+        voltage, current = (np.abs(block.T[first : first + 3]).max(axis=0) for first in (0, 3))
         valid, no_voltage = np.maximum(voltage, current) < _ABSURD_PU, voltage < DEAD_PU
         clipped = valid & ((voltage >= self._full_scale_pu[0]) | (current >= self._full_scale_pu[3]))
         self.health = Health(

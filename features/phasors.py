@@ -86,10 +86,13 @@ class PhasorMeter:
     def _windows(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return windows of shape (n_frames, 12, 64), filtered channels first, and their last samples."""
         if len(block):
-            filtered, self._filter_state = signal.lfilter(
+            kept = self._pending.shape[1]
+            pending = np.empty((12, kept + len(block)))
+            pending[:, :kept], pending[6:, kept:] = self._pending, block.T
+            pending[:6, kept:], self._filter_state = signal.lfilter(
                 *_input_filter(self._nominal_hz), block.T, zi=self._filter_state
             )
-            self._pending = np.hstack([self._pending, np.vstack([filtered, block.T])])
+            self._pending = pending
         start = _SETTLING_SAMPLES + self._windows_seen * _HOP
         usable = self._pending[:, start - self._pending_from :]
         if usable.shape[1] < SAMPLES_PER_CYCLE:
@@ -122,9 +125,10 @@ class PhasorMeter:
         basis[:, 0, _HOP:], basis[:, 0, :_HOP] = cosine, cosine[:, ::-1]
         basis[:, 1, _HOP:], basis[:, 1, :_HOP] = sine, -sine[:, ::-1]
         # Centred on the window, the three are orthogonal.
-        weights = (windows @ basis.transpose(0, 2, 1)) / np.einsum("fbs,fbs->fb", basis, basis)[:, None]
-        residual = windows[:, 6:] - weights[:, 6:] @ basis
-        distortion = np.sqrt(np.einsum("fcs,fcs->fc", residual, residual) / SAMPLES_PER_CYCLE)
+        projections = windows @ basis.transpose(0, 2, 1)
+        weights = projections / np.vecdot(basis, basis)[:, None]
+        unexplained = np.vecdot(windows[:, 6:], windows[:, 6:]) - np.vecdot(weights[:, 6:], projections[:, 6:])
+        distortion = np.sqrt(np.maximum(unexplained, 0) / SAMPLES_PER_CYCLE)
         numerator, denominator = _input_filter(self._nominal_hz)
         z = np.exp(1j * step_rad)
         filter_gain = np.abs(np.polyval(numerator, z) / np.polyval(denominator, z))

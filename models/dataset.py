@@ -43,6 +43,11 @@ class Outcomes:
         return float(self.detected[self.is_island].mean() + 1 - self.false_trip[~self.is_island].mean()) / 2
 
     @property
+    def mean_wait_s(self) -> float:
+        """The mean detection time, in which a missed island counts as twice the deadline."""
+        return float(np.nan_to_num(self.detection_s[self.is_island], nan=2 * DEADLINE_S).mean())
+
+    @property
     def merit(self) -> tuple[float, float]:
         """What tuning maximises: balanced accuracy, then speed."""
         times_s = self.detection_s[self.detected]
@@ -67,6 +72,18 @@ class Events:
     def onset_s(self) -> np.ndarray:
         """When the thing to be recognised begins: the island if there is one, else the disturbance."""
         return np.where(np.isnan(self.island_s), self.table["event_s"].to_numpy(float), self.island_s)
+
+    @cached_property
+    def padded_time_s(self) -> np.ndarray:
+        """Each event's frame times, as rows that end in NaN."""
+        times_s = np.full((len(self), max(map(len, self.frames)) + 1), np.nan)
+        for row, frames in zip(times_s, self.frames, strict=True):
+            row[: len(frames)] = frames.time_s
+        return times_s
+
+    def where(self, chosen: np.ndarray | pd.Series) -> "Events":
+        rows = np.flatnonzero(chosen)
+        return Events(self.table.iloc[rows].reset_index(drop=True), [self.frames[row] for row in rows.tolist()])
 
     def judge(self, trips_s: Sequence[float | None] | np.ndarray) -> Outcomes:
         return Outcomes(np.array(trips_s, dtype=float), self.island_s)

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from ..records.errors import InputError
+from ..records.errors import InputError, suggest
 from ..relay.detector import Detector
-from ..relay.model_file import build_detector
+from ..relay.model_file import DETECTOR_CLASSES, build_detector
 from ..simulator.schema import Strict, validate
 
+Element = Literal["frequency", "rocof", "vector_shift", "voltage"]
 Distance = Literal["ncd", "euclidean"]
 
 
@@ -37,6 +38,42 @@ class DamicoreSettings(Strict):
     seed: int = Field(default=0, ge=0)
 
 
+class NetworkSettings(Strict):
+    kind: Literal["network"]
+    hidden: Annotated[tuple[Annotated[int, Field(ge=1, le=512)], ...], Field(min_length=1, max_length=4)]
+    epochs: int = Field(ge=2)
+    weight_decay: NonNegativeFloat
+    restraint_pu: float = Field(ge=0, le=1)
+    restrained_score: float
+    seed: int = Field(default=0, ge=0)
+
+
+class _ClassifierSettings(Strict):
+    #: About how many frames to learn from.
+    frames: int = Field(ge=100)
+    #: The windows to try, over which the score is averaged.
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1)]
+    seed: int = Field(default=0, ge=0)
+
+
+class ForestSettings(_ClassifierSettings):
+    kind: Literal["forest"]
+    trees: int = Field(ge=1)
+    depth: int = Field(ge=1)
+    leaf_frames: int = Field(ge=1)
+
+
+class SvmSettings(_ClassifierSettings):
+    kind: Literal["svm"]
+    penalty: PositiveFloat
+    gamma: PositiveFloat
+
+
+class TunedRelays(Strict):
+    kind: Literal["tuned_relays"]
+    elements: Annotated[tuple[Element, ...], Field(min_length=1)]
+
+
 @dataclass(frozen=True)
 class Candidates:
     """A detector with given settings, once for each combination of the values under `tune`."""
@@ -44,8 +81,9 @@ class Candidates:
     detectors: list[Detector]
 
 
-Recipe = SvdLdaSettings | DamicoreSettings | Candidates
-_TRAINED: dict[str, type[SvdLdaSettings | DamicoreSettings]] = {"svd_lda": SvdLdaSettings, "damicore": DamicoreSettings}
+Trained = SvdLdaSettings | DamicoreSettings | NetworkSettings | ForestSettings | SvmSettings | TunedRelays
+Recipe = Trained | Candidates
+_TRAINED = {get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained)}
 
 
 def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
@@ -53,6 +91,10 @@ def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
     kind = entry.get("kind")
     if isinstance(kind, str) and kind in _TRAINED:
         return validate(_TRAINED[kind], entry, key)
+    if not isinstance(kind, str) or kind not in DETECTOR_CLASSES:
+        raise InputError(
+            f"{key}: '{kind}' is no kind of detector. {suggest(str(kind), sorted({*DETECTOR_CLASSES, *_TRAINED}))}"
+        )
     fixed = {name: value for name, value in entry.items() if name not in ("kind", "tune")}
     tune = entry.get("tune", {})
     if not isinstance(tune, dict) or not all(isinstance(values, list) and values for values in tune.values()):

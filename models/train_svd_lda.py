@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from ..records.errors import InputError
 from ..relay.detector import frames_in
@@ -14,9 +13,10 @@ from ..relay.frequency_shape import SvdLda, deviation_windows
 from .dataset import Events, Outcomes
 from .settings import SvdLdaSettings
 from .svd_lda import SvdLdaClassifier
+from .thresholds import Levels, sustained
 
 _POINTS_PER_S = 120
-_THRESHOLD_CANDIDATES = 200
+_THRESHOLD_CANDIDATES = 60
 
 
 def train_svd_lda(settings: SvdLdaSettings, train: Events, validation: Events) -> tuple[SvdLda, dict[str, Any]]:
@@ -54,20 +54,12 @@ def _tunings(detector: SvdLda, settings: SvdLdaSettings, events: Events) -> Iter
     """Yield the detector at each delay and threshold worth trying, with how it fares on `events`."""
     projections = [detector.projection(frames.frequency_deviation_hz, frames.step_s) for frames in events.frames]
     for delay_s in settings.delay_s:
-        # The highest threshold that would have tripped by each frame rises, so one search serves all thresholds.
-        tripping = []
-        for projection, frames in zip(projections, events.frames, strict=True):
-            size = frames_in(delay_s, frames.step_s) + 1
-            sustained = minimum_filter1d(projection, size, origin=(size - 1) // 2, mode="constant", cval=-np.inf)
-            tripping.append(np.maximum.accumulate(sustained))
-        thresholds = np.array([detector.threshold])
-        peaks = np.unique([levels[-1] for levels in tripping if np.isfinite(levels[-1])])
+        levels = Levels(
+            events, [sustained(x, delay_s, f.step_s) for x, f in zip(projections, events.frames, strict=True)]
+        )
+        thresholds, peaks = np.array([detector.threshold]), np.unique(levels.peaks[np.isfinite(levels.peaks)])
         if settings.threshold == "validation" and len(peaks) > 1:
             between = (peaks[1:] + peaks[:-1]) / 2
             thresholds = between[:: max(len(between) // _THRESHOLD_CANDIDATES, 1)]
-        trips_s = [
-            np.append(frames.time_s, np.nan)[np.searchsorted(levels, thresholds, side="right")]
-            for levels, frames in zip(tripping, events.frames, strict=True)
-        ]
-        for threshold, column in zip(thresholds, np.transpose(trips_s), strict=True):
-            yield replace(detector, threshold=float(threshold), delay_s=delay_s), events.judge(column)
+        for threshold in thresholds.tolist():
+            yield replace(detector, threshold=threshold, delay_s=delay_s), levels.outcomes(threshold)

@@ -23,10 +23,10 @@ def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
     def named(name: str) -> Model:
         if name.lower().endswith(".json"):
             return load_model(Path(name))
-        if name not in params.scored:
-            raise InputError(f"There is no detector '{name}'. {suggest(name, params.scored)}")
+        if name not in params.detectors:
+            raise InputError(f"There is no detector '{name}'. {suggest(name, params.detectors)}")
         if model := at_hand(name):
             return model
         raise InputError(f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path.")
 
-    return [named(name) for name in names] or [model for name in params.scored if (model := at_hand(name))]
+    return [named(name) for name in names] or [model for name in params.detectors if (model := at_hand(name))]

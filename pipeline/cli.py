@@ -19,6 +19,7 @@ for command in (
     recordings.inspect,
     recordings.features,
     recordings.replay,
+    projects.trial,
     projects.export,
     clustering.damicore,
     studies.reproduce,

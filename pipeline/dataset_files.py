@@ -1,11 +1,13 @@
-"""The folders data/events and data/features: a manifest, a table of events, and shards of arrays."""
+"""Folders of events or features: a manifest, a table of events, and shards that each hold their own rows."""
 
 import hashlib
+import io
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,45 +15,72 @@ import pandas as pd
 from ..features.frames import NAMES, Frames
 from ..models.dataset import Events
 from ..records.errors import InputError
-from ..records.files import write_json
+from ..records.files import atomic_path, write_json
 from ..records.record import Record
 from .project import Project
+from .shards import shard_path
 
 FORMAT_VERSION = 1
-EVENTS_PER_SHARD = 50
+_EVENTS_PER_SHARD = 50
 _MANIFEST, _TABLE = "manifest.json", "events.parquet"
+_RECORD_COLUMNS = ("sample_rate_hz", "nominal_hz", "kv", "mva")
+
+Item = TypeVar("Item")
+Row = dict[str, Any]
 
 
-def shard_path(folder: Path, shard: int) -> Path:
-    return folder / f"shard-{shard:05d}.npz"
+def in_shards(items: list[Item]) -> list[list[Item]]:
+    return [items[start : start + _EVENTS_PER_SHARD] for start in range(0, len(items), _EVENTS_PER_SHARD)]
 
 
-def record_columns(record: Record) -> dict[str, Any]:
-    """Return the table's columns that a record needs beside its samples."""
-    return {name: getattr(record, name) for name in ("sample_rate_hz", "nominal_hz", "kv", "mva")}
-
-
-def write_waveforms(path: Path, records: Sequence[Record]) -> str:
-    return _write_shard(path, samples=[np.hstack([r.voltage_v, r.current_a]) for r in records])
-
-
-def write_frames(path: Path, frames: Sequence[Frames]) -> str:
-    return _write_shard(path, time_s=[f.time_s for f in frames], values=[f.values for f in frames])
-
-
-def _write_shard(path: Path, **arrays: list[np.ndarray]) -> str:
-    """Store each event's arrays end to end, and return the file's digest."""
-    lengths = [len(part) for part in next(iter(arrays.values()))]
+def pack(rows: Sequence[Row], **arrays: list[np.ndarray]) -> bytes:
+    """Return a shard: the rows, and each event's arrays end to end."""
     joined: dict[str, Any] = {name: np.concatenate(parts) for name, parts in arrays.items()}
-    np.savez(path, ends=np.cumsum(lengths), **joined)
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    ends = np.cumsum([len(part) for part in next(iter(arrays.values()), [])], dtype=np.int64)
+    np.savez(buffer := io.BytesIO(), rows=np.frombuffer(json.dumps(rows).encode(), np.uint8), ends=ends, **joined)
+    return buffer.getvalue()
 
 
-def write_index(folder: Path, table: pd.DataFrame, shard_digests: Sequence[str], **facts: Any) -> None:
-    table.to_parquet(folder / _TABLE, index=False)
-    data_hash = hashlib.sha256(("".join(shard_digests) + table.to_csv()).encode()).hexdigest()
-    write_json(folder / _MANIFEST, {"format_version": FORMAT_VERSION, "data_hash": data_hash, **facts})
+def unpack(source: Path | io.BytesIO, *names: str) -> Iterator[tuple[Any, ...]]:
+    """Yield each event's row and arrays."""
+    with np.load(source) as stored:
+        rows, arrays = (
+            json.loads(stored["rows"].tobytes()),
+            [np.split(stored[name], stored["ends"][:-1]) for name in names],
+        )
+    return zip(rows, *arrays, strict=True)
+
+
+def pack_waveforms(events: Sequence[tuple[Record, Row]]) -> bytes:
+    rows = [row | {name: getattr(record, name) for name in _RECORD_COLUMNS} for record, row in events]
+    return pack(rows, samples=[np.hstack([record.voltage_v, record.current_a]) for record, _ in events])
+
+
+def unpack_waveforms(source: Path | io.BytesIO) -> list[tuple[Record, Row]]:
+    return [
+        (Record(x[:, :3], x[:, 3:], *(row[name] for name in _RECORD_COLUMNS)), row)
+        for row, x in unpack(source, "samples")
+    ]
+
+
+def pack_frames(events: Sequence[tuple[Frames, Row]]) -> bytes:
+    return pack([row for _, row in events], time_s=[f.time_s for f, _ in events], values=[f.values for f, _ in events])
+
+
+def read_rows(folder: Path, shard_count: int) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame([row for (row,) in unpack(shard_path(folder, n))]).assign(shard=n) for n in range(shard_count)
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def write_index(folder: Path, shard_count: int, **facts: Any) -> None:
+    digest = hashlib.sha256()
+    for shard in range(shard_count):
+        digest.update(shard_path(folder, shard).read_bytes())
+    with atomic_path(folder / _TABLE) as scratch:
+        read_rows(folder, shard_count).to_parquet(scratch, index=False)
+    write_json(folder / _MANIFEST, {"format_version": FORMAT_VERSION, "data_hash": digest.hexdigest(), **facts})
 
 
 @dataclass(frozen=True)
@@ -76,48 +105,52 @@ class Dataset:
     def shards(self) -> list[int]:
         return self.table["shard"].unique().tolist() if len(self.table) else []
 
-    def records(self, shard: int) -> list[Record]:
-        return [
-            Record(samples[:, :3], samples[:, 3:], row["sample_rate_hz"], row["nominal_hz"], row["kv"], row["mva"])
-            for row, samples in self._read(shard, "samples")
-        ]
-
     def record(self, event: int) -> Record:
         if not 0 <= event < len(self.table):
             raise InputError(f"There is no event {event}. Give a number from 0 to {len(self.table) - 1}.")
-        shard = self.table["shard"].iloc[event]
-        return self.records(shard)[event - int(np.argmax(self.table["shard"] == shard))]
+        events = unpack_waveforms(shard_path(self.folder, self.table["shard"].iloc[event]))
+        return next(record for record, row in events if row["event"] == event)
 
-    def split(self, name: str) -> Events:
-        """Return the frames of one split of a features folder."""
+    def chosen(self, split: str) -> pd.Series:
+        return self.table["split"] == split if len(self.table) else pd.Series([], dtype=bool)
+
+    def frames(self, chosen: pd.Series) -> Iterator[Frames]:
+        """Yield the chosen events' frames from a folder of features, reading one shard at a time."""
         if self.manifest.get("features") != list(NAMES):
             raise InputError(f"{self.folder}: holds other features than this release. Run 'dvc repro -f -s features'.")
-        frames = [
-            Frames(time_s.copy(), values.copy(), row["nominal_hz"])
-            for shard in self.shards
-            for row, time_s, values in self._read(shard, "time_s", "values")
-            if row["split"] == name
-        ]
-        return Events(
-            self.table.loc[self.table["split"] == name].reset_index(drop=True) if frames else pd.DataFrame(), frames
+        events = (
+            event for shard in self.shards for event in unpack(shard_path(self.folder, shard), "time_s", "values")
+        )
+        return (
+            Frames(time_s.copy(), values.copy(), row["nominal_hz"]) for row, time_s, values in compress(events, chosen)
         )
 
-    def _read(self, shard: int, *names: str) -> Iterator[tuple[Any, ...]]:
-        with np.load(shard_path(self.folder, shard)) as stored:
-            arrays = [np.split(stored[name], stored["ends"][:-1]) for name in names]
-        return zip(self.table.loc[self.table["shard"] == shard].to_dict("records"), *arrays, strict=True)
 
-
-def load_split(project: Project, name: str) -> Events:
-    """Return one split: the simulated events, the user's recordings, or both."""
+def open_split(project: Project, name: str) -> tuple[pd.DataFrame, Iterator[Frames]]:
+    """Return one split's table and a stream of its frames: the user's recordings, then the simulated events."""
     recorded = Dataset.open(project.recorded(name))
-    sources = [recorded] if recorded.manifest["replaces"] else [Dataset.open(project.features), recorded]
-    parts = [part for source in sources if len(part := source.split(name))]
-    if not parts or len({is_island for part in parts for is_island in part.table["island_s"].notna()}) < 2:
+    sources = [recorded] if recorded.manifest["replaces"] else [recorded, Dataset.open(project.features)]
+    parts = [(source, chosen) for source in sources if (chosen := source.chosen(name)).any()]
+    tables = [source.table.loc[chosen] for source, chosen in parts]
+    if len({is_island for table in tables for is_island in table["island_s"].notna()}) < 2:
         raise InputError(f"The {name} split needs both islands and other events. Add recordings of both kinds.")
-    return Events(
-        pd.concat([part.table for part in parts], ignore_index=True), [f for part in parts for f in part.frames]
+    return pd.concat(tables, ignore_index=True), (
+        frames for source, chosen in parts for frames in source.frames(chosen)
     )
+
+
+def load_split(project: Project, name: str, limit: int) -> Events:
+    """Return at most `limit` events of a split. The simulated ones are in random order, so these are a sample."""
+    table, frames = open_split(project, name)
+    return Events(table.head(limit), list(islice(frames, limit)))
+
+
+def describe_events(table: pd.DataFrame) -> str:
+    """Return, for people, how many events there are and where they come from."""
+    recorded = int(table["file"].notna().sum()) if "file" in table else 0
+    feeders = sorted(set(table["feeder"]) - {"recordings"})
+    parts = [f"{len(table) - recorded} simulated events on {', '.join(feeders)}"] * bool(feeders)
+    return " and ".join(parts + [f"{recorded} recordings"] * bool(recorded))
 
 
 def data_hash(project: Project, splits: Sequence[str] = ("train", "test")) -> str:

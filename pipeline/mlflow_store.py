@@ -11,6 +11,7 @@ from mlflow.exceptions import MlflowException
 
 from ..records.errors import InputError, suggest
 from ..relay.model_file import Model, load_model
+from .cards import CARD
 from .project import RECOMMENDED, Project
 
 EXPERIMENT = "islanding"
@@ -44,8 +45,8 @@ def open_experiment(client: MlflowClient, project: Project) -> str:
     return experiment.experiment_id
 
 
-def model_of_run(project: Project, run_id: str, detector: str | None) -> Model:
-    """Return a child run's model, or that of `detector` under a parent run."""
+def model_of_run(project: Project, run_id: str, detector: str | None) -> tuple[Model, str]:
+    """Return a child run's model and card, or those of `detector` under a parent run."""
     if not os.environ.get("MLFLOW_TRACKING_URI") and not (home(project) / "mlflow.db").is_file():
         raise InputError(f"There is no mlflow.db in {home(project)}. Run 'dvc repro', or set MLFLOW_TRACKING_URI.")
     client = connect(project)
@@ -59,7 +60,10 @@ def model_of_run(project: Project, run_id: str, detector: str | None) -> Model:
         if name not in by_name:
             raise InputError(f"Run {run_id} has no detector '{name}'. {suggest(name, by_name)}")
         with tempfile.TemporaryDirectory() as folder:
-            return load_model(client.download_artifacts(by_name[name].info.run_id, MODEL_ARTIFACT, folder))
+            model, card = (
+                client.download_artifacts(by_name[name].info.run_id, n, folder) for n in (MODEL_ARTIFACT, CARD)
+            )
+            return load_model(model), Path(card).read_text(encoding="utf-8")
     except MlflowException as error:
         raise InputError(
             f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'mlflow ui'."

@@ -1,14 +1,26 @@
-"""Run a function over shards on the local cores, with a progress bar."""
+"""Run a function over shards, on the local cores or a Dask cluster, with a progress bar."""
 
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
+from threadpoolctl import threadpool_limits
+
+from ..records.errors import InputError
+from .params import Compute
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Job = tuple[Any, ...]
 _LOG_LINES = 10
+_CONNECT_TIMEOUT_S = 15
 
 
 def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
@@ -23,15 +35,82 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
                 console.print(progress.get_renderable())
 
 
-def map_shards(
-    function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], workers: int, label: str
-) -> list[Result]:
-    """Return `function(*job)` for each job, in order. Zero workers means one for each core."""
-    from joblib import Parallel, cpu_count, delayed, parallel_config
+def stream_shards(
+    function: Callable[..., Result], jobs: Iterable[Job], count: int, compute: Compute, label: str
+) -> Iterator[Result]:
+    """Yield `function(*job)` for each of `count` jobs, in order. Only a few are in memory at a time.
 
-    if not jobs:
-        return []
-    with parallel_config(backend="loky", inner_max_num_threads=1):
-        run = Parallel(min(workers or cpu_count(), len(jobs)), return_as="generator", batch_size=1)  # pyright: ignore[reportArgumentType]
-        results: Any = run(delayed(function)(*job) for job in jobs)
-        return list(with_progress(results, len(jobs), label))
+    Workers get all that they need in the job and return their result, so a cluster needs no shared disk.
+    """
+    if count:
+        results = (
+            _on_cluster(function, jobs, compute.scheduler)
+            if compute.scheduler
+            else _on_cores(function, jobs, count, compute.workers)
+        )
+        yield from with_progress(results, count, label)
+
+
+def map_shards(function: Callable[..., Result], jobs: Sequence[Job], compute: Compute, label: str) -> list[Result]:
+    return list(stream_shards(function, jobs, len(jobs), compute, label))
+
+
+def _on_one_thread(function: Callable[..., Result], job: Job) -> Result:
+    """How a sum is split between threads changes its last digit."""
+    with threadpool_limits(1):
+        return function(*job)
+
+
+def _in_order(submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable[[], int]) -> Iterator[Any]:
+    futures: deque[Any] = deque()
+    try:
+        for job in jobs:
+            futures.append(submit(job))
+            while len(futures) > ahead():
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, workers: int) -> Iterator[Result]:
+    from joblib import cpu_count
+    from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
+
+    workers = workers or cpu_count()
+    if min(workers, count) == 1:
+        yield from (_on_one_thread(function, job) for job in jobs)
+        return
+    executor = get_reusable_executor(workers, env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    try:
+        yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: 2 * workers)
+    except BrokenProcessPool:
+        raise InputError(
+            "A worker was killed, perhaps for want of memory. Lower compute.workers and run again."
+        ) from None
+
+
+def _on_cluster(function: Callable[..., Result], jobs: Iterable[Job], address: str) -> Iterator[Result]:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError("compute.scheduler needs an extra package: pip install 'dask[distributed]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start it, or clear compute.scheduler."
+        ) from None
+
+    def submit(job: Job) -> Any:
+        # As one opaque call, the job stays with the scheduler, which can hand it to another worker if one dies.
+        return client.submit(partial(_on_one_thread, function, job), key=f"{function.__name__}-{uuid4().hex}")
+
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            yield from _in_order(submit, jobs, lambda: 2 * max(sum(client.nthreads().values()), 1))
+        except (distributed.KilledWorker, CancelledError) as error:
+            raise InputError(f"The cluster lost a job for good ({error}). Check its workers and run again.") from None

@@ -16,6 +16,15 @@ from .project import RECOMMENDED
 
 class Compute(Strict):
     workers: int = Field(default=0, ge=0)
+    #: A Dask scheduler's address, or None for the local cores.
+    scheduler: str | None = None
+
+
+class Sample(Strict):
+    """The most events that training holds in memory."""
+
+    train: int = Field(default=3000, ge=2)
+    validation: int = Field(default=1500, ge=2)
 
 
 class Export(Strict):
@@ -31,6 +40,12 @@ class Recordings(Strict):
     simulated: Literal["keep", "replace"] = "keep"
 
 
+class Evidence(Strict):
+    detector: str = RECOMMENDED
+    unseen_feeders: bool = True
+    ambient_s: float = Field(default=3600, ge=0)
+
+
 class Reproduce(Strict):
     studies: tuple[Literal["marchesan", "gomes"], ...] = ("marchesan", "gomes")
 
@@ -39,30 +54,28 @@ class Params(Strict):
     format_version: Literal[1] = 1
     compute: Compute = Compute()
     simulate: EventSettings
+    sample: Sample = Sample()
+    security_target: float = Field(default=0.998, gt=0.5, le=1)
     detectors: dict[str, dict[str, Any]] = Field(min_length=1)
     recordings: Recordings = Recordings()
+    evidence: Evidence = Evidence()
     export: Export = Export()
     reproduce: Reproduce = Reproduce()
 
     @model_validator(mode="after")
     def _detectors_are_sound(self) -> Self:
         for name in self.detectors:
-            if name == RECOMMENDED or not re.fullmatch(NAME_PATTERN, name):
-                raise ValueError(f"detectors.{name}: use lower-case words joined by _, other than '{RECOMMENDED}'.")
+            if not re.fullmatch(NAME_PATTERN, name):
+                raise ValueError(f"detectors.{name}: use lower-case words joined by _.")
             self.recipe(name)
         if not self.simulate.events and (self.recordings.use, self.recordings.simulated) != ("all", "replace"):
             raise ValueError(
                 "simulate.events can be 0 only with recordings.use: all and recordings.simulated: replace."
             )
-        if self.export.detector not in self.scored:
-            raise ValueError(
-                f"export.detector: no '{self.export.detector}'. {suggest(self.export.detector, self.scored)}"
-            )
+        for section, name in (("evidence", self.evidence.detector), ("export", self.export.detector)):
+            if name not in self.detectors:
+                raise ValueError(f"{section}.detector: no '{name}'. {suggest(name, self.detectors)}")
         return self
-
-    @property
-    def scored(self) -> list[str]:
-        return [RECOMMENDED, *self.detectors]
 
     def recipe(self, name: str) -> Recipe:
         if name not in self.detectors:

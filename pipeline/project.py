@@ -48,6 +48,22 @@ class Project:
         return self.reports / "trips.csv"
 
     @property
+    def breakdown(self) -> Path:
+        return self.reports / "breakdown.csv"
+
+    @property
+    def evidence(self) -> Path:
+        return self.reports / "evidence.json"
+
+    @property
+    def report(self) -> Path:
+        return self.reports / "report.html"
+
+    @property
+    def cards(self) -> Path:
+        return self.root / "data" / "cards"
+
+    @property
     def plots(self) -> Path:
         return self.reports / "plots"
 
@@ -67,5 +83,4 @@ class Project:
         return self.root / "data" / "feeders" / f"{name}.yaml"
 
     def model(self, name: str) -> Path:
-        # The choice is made from the folder of models, so it cannot lie inside it.
-        return self.root / "data" / ("" if name == RECOMMENDED else "models") / f"{name}.json"
+        return self.root / "data" / "models" / f"{name}.json"

@@ -23,8 +23,8 @@ from ..models.dataset import Outcomes
 from ..models.settings import fixed_detector
 from ..records.errors import InputError
 from ..records.record import CURRENT_NAMES, VOLTAGE_NAMES
-from ..relay.model_file import load_model
-from ..relay.plain import to_plain
+from ..relay.model_file import load_model, settings_of
+from .cards import CARD, card_of
 from .dataset_files import data_hash
 from .mlflow_store import MODEL_ARTIFACT, connect, home, open_experiment
 from .parallel import with_progress
@@ -53,7 +53,9 @@ def log_results(project: Project, params: Params) -> list[str]:
                 lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
             logger = _Logger(project, params, client, Path(scratch))
             settings = params.model_dump_json(include={"simulate", "recordings", "detectors"})
-            fingerprint = _fingerprint(settings, [project.metrics, *map(project.model, params.scored)])
+            fingerprint = _fingerprint(
+                settings, [project.metrics, project.evidence, *map(project.model, params.detectors)]
+            )
             return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
     except MlflowException as error:
         raise InputError(f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db.") from None
@@ -122,7 +124,9 @@ class _Logger:
         }
         self._trips = pd.read_csv(project.trips)
         self._tags = source_tags(project) | {"data_hash": data_hash(project)}
-        self._event_params = flatten(params.model_dump(mode="json", include={"simulate", "recordings"}))
+        self._event_params = flatten(
+            params.model_dump(mode="json", include={"simulate", "recordings", "security_target"})
+        )
         for name, source in relay_sources().items():
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).write_bytes(source)
@@ -130,10 +134,10 @@ class _Logger:
     def log(self) -> None:
         mlflow.set_tags(self._tags)
         mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
-        mlflow.log_metrics(self._metrics[RECOMMENDED])
+        mlflow.log_metrics(self._metrics[self._params.export.detector])
         mlflow.log_artifacts(str(self._project.reports))
         mlflow.log_artifact(str(self._project.params))
-        for name in with_progress(self._params.scored, len(self._params.scored), "Logging to MLflow"):
+        for name in with_progress(self._params.detectors, len(self._params.detectors), "Logging to MLflow"):
             self._log_detector(name)
 
     def _log_detector(self, name: str) -> None:
@@ -143,9 +147,10 @@ class _Logger:
         save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
         save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
         shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
+        (folder / CARD).write_text(card_of(self._project, model), encoding="utf-8")
         with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
-            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(to_plain(model.detector))
-            mlflow.log_params({"detector": model.provenance.get("chosen", name), **settings, **self._event_params})
+            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(settings_of(model.detector))
+            mlflow.log_params({"detector": name, **settings, **self._event_params})
             mlflow.log_metrics(self._metrics[name])
             mlflow.log_artifacts(str(folder))
             if name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None:

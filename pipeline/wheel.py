@@ -8,6 +8,7 @@ from pathlib import Path
 from .. import __version__
 from ..records.files import atomic_path
 from ..relay.model_file import Model, model_to_json
+from .cards import CARD
 from .project import PACKAGE_ROOT
 
 PACKAGE = "islanding_relay"
@@ -23,7 +24,7 @@ from .relay.stream import Relay
 __all__ = ["Relay", "load_model", "read_record"]
 '''
 _DESCRIPTION = """\
-An anti-islanding relay exported by islanding. It is no certified protection device.
+## Use
 
     from islanding_relay import Relay
 
@@ -41,9 +42,12 @@ def relay_sources() -> dict[str, bytes]:
     return {f"{PACKAGE}/__init__.py": _INIT.encode(), **sources}
 
 
-def build_wheel(model: Model, folder: Path, replace_others: bool = False) -> Path:
+def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = False) -> Path:
     """Write the wheel into `folder`. The same model and code give the same bytes."""
-    files = relay_sources() | {f"{PACKAGE}/model.json": model_to_json(model).encode()}
+    files = relay_sources() | {
+        f"{PACKAGE}/model.json": model_to_json(model).encode(),
+        f"{PACKAGE}/{CARD}": card.encode(),
+    }
     # pip would skip a wheel with another model under the same version.
     digest = hashlib.sha256(b"".join(files.values())).hexdigest()[:8]
     version = f"{__version__}+{model.name.replace('_', '')}.m{digest}"
@@ -63,7 +67,9 @@ def build_wheel(model: Model, folder: Path, replace_others: bool = False) -> Pat
         ),
     ]
     files |= {
-        f"{info}/METADATA": "\n".join([*headers, "", _DESCRIPTION]).encode(),
+        f"{info}/METADATA": "\n".join(
+            [*headers, "Description-Content-Type: text/markdown", "", card, _DESCRIPTION]
+        ).encode(),
         f"{info}/WHEEL": b"Wheel-Version: 1.0\nGenerator: islanding\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         f"{info}/entry_points.txt": f"[console_scripts]\nislanding-relay = {PACKAGE}.relay.cli:main\n".encode(),
         f"{info}/licenses/LICENSE": (PACKAGE_ROOT / "LICENSE").read_bytes(),

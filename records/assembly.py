@@ -195,7 +195,9 @@ def _set_notes(recording: Recording, voltage: PhaseSet, current: PhaseSet | None
         if chosen and (ratio := recording.channels[chosen.indices[0]].ratio) != 1:
             notes.append(f"The {quantity} are secondary values, and were multiplied by {ratio:g}.")
     if current is None:
-        notes.append("The currents carry no signal, and are not used." if had_currents else "There are no three-phase currents.")
+        notes.append(
+            "The currents carry no signal, and are not used." if had_currents else "There are no three-phase currents."
+        )
     return notes
 
 

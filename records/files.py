@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,12 @@ def atomic_path(path: Path) -> Iterator[Path]:
         yield scratch
         if scratch.is_dir() and path.is_dir():
             shutil.rmtree(path)
+        if scratch.is_file():
+            with scratch.open("r+b") as stream:
+                os.fsync(stream.fileno())
         scratch.replace(path)
     except OSError as error:
-        if error.filename == str(scratch):
+        if error.filename in (None, str(scratch)):
             error.filename = str(path)
         raise
     finally:
@@ -43,6 +47,11 @@ def write_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     """Write a CSV file in which no text can pass for a spreadsheet formula."""
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         csv.writer(stream, lineterminator="\n").writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def write_table(path: Path, table: Any) -> None:
+    """Write a pandas table as `write_rows` does."""
+    write_rows(path, chain([list(table.columns)], table.itertuples(index=False)))
 
 
 def _inert(cell: Any) -> Any:

@@ -27,7 +27,7 @@ def regularise(time_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, floa
         raise InputError(
             f"time goes back from {time_s[k]:g} to {time_s[k + 1]:g} at sample {k + 2}. Sort it, or give --rate."
         )
-    notes, complete = [], np.isfinite(values).all(axis=1)
+    notes, complete = [], np.asarray(np.isfinite(values).all(axis=1))
     rate_hz = _even_rate_hz(time_s, steps_s)
     if rate_hz is not None and 1 / rate_hz <= LONGEST_STEP_S:
         if complete.all():

@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     try:
         model = load_model(BUNDLED_MODEL)
-        if arguments.detector not in (None, model.name, model.provenance.get("chosen")):
+        if arguments.detector not in (None, model.name):
             raise InputError(f"This package holds only '{model.name}'. Export '{arguments.detector}' to use it.")
         options = ReadOptions(
             *(getattr(arguments, flag) for flag in ("voltage", "current", "kv", "mva", "rate", "polarity"))

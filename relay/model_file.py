@@ -10,10 +10,13 @@ from ..records.errors import InputError, suggest
 from ..records.files import write_text
 from ..records.text import read_text
 from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
+from .classifiers import Forest, KernelMachine
 from .detector import Detector
 from .frequency_shape import Morphology, Oscillation, SvdLda
 from .nearest_window import NearestWindow
+from .network import Network
 from .plain import from_plain, to_plain
+from .scheme import Scheme
 
 FORMAT = "islanding-model"
 FORMAT_VERSION = 1
@@ -30,6 +33,10 @@ DETECTOR_CLASSES: dict[str, type[Detector]] = {
         Oscillation,
         SvdLda,
         NearestWindow,
+        Network,
+        Forest,
+        KernelMachine,
+        Scheme,
     )
 }
 
@@ -44,7 +51,21 @@ class Model:
 def build_detector(kind: Any, settings: Any, key: str) -> Detector:
     if not isinstance(kind, str) or kind not in DETECTOR_CLASSES:
         raise InputError(f"{key}: '{kind}' is no kind of detector. {suggest(str(kind), DETECTOR_CLASSES)}")
-    return from_plain(DETECTOR_CLASSES[kind], settings, key)
+    if kind != Scheme.kind:
+        return from_plain(DETECTOR_CLASSES[kind], settings, key)
+    members = settings.get("members") if isinstance(settings, dict) and len(settings) == 1 else None
+    if not (
+        isinstance(members, list) and members and all(isinstance(m, dict) and m.get("kind") != kind for m in members)
+    ):
+        raise InputError(f"{key} must have only 'members': a list of detectors, each with its kind and settings.")
+    entries = [(member.get("kind"), {k: v for k, v in member.items() if k != "kind"}) for member in members]
+    return Scheme(tuple(build_detector(*entry, f"{key}.members[{n}]") for n, entry in enumerate(entries)))
+
+
+def settings_of(detector: Detector) -> dict[str, Any]:
+    if isinstance(detector, Scheme):
+        return {"members": [{"kind": member.kind, **to_plain(member)} for member in detector.members]}
+    return to_plain(detector)
 
 
 def model_to_json(model: Model) -> str:
@@ -55,7 +76,7 @@ def model_to_json(model: Model) -> str:
         "kind": model.detector.kind,
         "features": model.detector.features,
         "provenance": model.provenance,
-        "settings": to_plain(model.detector),
+        "settings": settings_of(model.detector),
     }
     return json.dumps(content, allow_nan=False, separators=(",", ":")) + "\n"
 

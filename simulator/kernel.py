@@ -14,6 +14,7 @@ from .controls import step_exciter, step_governor
 from .inverter import advance_inverter, load_inverter
 from .loads import UPDATES_PER_CYCLE, advance_leg, follow_voltage
 from .machine import advance_machine, load_machine
+from .program import run
 from .stepping import Rule, StepProgram
 from .units import Units
 
@@ -47,17 +48,6 @@ class Traces(NamedTuple):
 def _space_vector(state: np.ndarray, terminals: np.ndarray, g: int, first: int, peak: float) -> complex:
     a, b, c = state[terminals[g, first]], state[terminals[g, first + 1]], state[terminals[g, first + 2]]
     return complex(a - (b + c) / 2, _SIN_120 * (b - c)) * (2 / (3 * peak))
-
-
-@njit(inline="always")
-def _run(program: StepProgram, work: np.ndarray) -> None:
-    starts, sources, weights = program.starts, program.sources, program.weights
-    first_result = np.uint64(len(work) - len(starts) + 1)
-    for k in range(np.uint64(len(starts) - 1)):
-        total = 0.0
-        for term in range(np.uint64(starts[k]), np.uint64(starts[k + np.uint64(1)])):
-            total += weights[term] * work[sources[term]]
-        work[first_result + k] = total
 
 
 @njit(inline="always")
@@ -123,7 +113,7 @@ def _compile(source_digest: str) -> Callable[..., int]:
             _drive_units(units, rule, work, count + 3)
             _drive_loads(loads, step, turn, state, work, count + 3 + 3 * len(units.rotors))
 
-            _run(program, work)
+            run(program.sums, work)
             for s in range(count):
                 state[s] = work[program.state_slots[s]]
 
@@ -167,7 +157,7 @@ def at_current_zero(current: float, old_current: float, was_arcing: bool) -> boo
     return current * (2 * current - old_current) <= 0 or (was_arcing and current * old_current < 0)
 
 
-_INLINED_FILES = ("controls.py", "inverter.py", "loads.py", "machine.py", "stepping.py", "units.py")
+_INLINED_FILES = ("controls.py", "inverter.py", "loads.py", "machine.py", "program.py", "stepping.py", "units.py")
 advance = _compile(
     hashlib.sha256(b"".join(Path(__file__).with_name(n).read_bytes() for n in _INLINED_FILES)).hexdigest()
 )

@@ -7,6 +7,7 @@ voltage, which a second-order generalised integrator tracks.
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ class Legs:
         rows = np.flatnonzero(chosen)
         return Legs(self.incidence[rows], self.records[rows], [self.buses[row] for row in rows])
 
+    @cached_property
     def nonlinear(self) -> "Legs":
         return self.where(self.records["exponent"] != VOLTAGE_EXPONENTS["impedance"])
 

@@ -66,7 +66,9 @@ class Network:
     def as_branch_matrix(self, blocks: np.ndarray) -> sparse.csr_array:
         rows, columns = np.broadcast_arrays(self.block_branches[:, :, None], self.block_branches[:, None, :])
         used = (rows >= 0) & (columns >= 0) & (blocks != 0)
-        return sparse.csr_array((blocks[used], (rows[used], columns[used])), shape=(len(self.closed),) * 2)
+        # The blocks come in the order of their branches, so the entries are already sorted.
+        starts = np.searchsorted(rows[used], np.arange(len(self.closed) + 1))
+        return sparse.csr_array((blocks[used], columns[used], starts), shape=(len(self.closed),) * 2)
 
     def nodal_admittance(self, derivative: complex, branch_admittance: sparse.csr_array) -> sparse.csc_array:
         series = self.incidence.T @ (branch_admittance @ self.incidence)
@@ -79,15 +81,20 @@ class Network:
         if not any((meter.bus, phase) in self.nodes for phase in PHASES):
             raise InputError(f"No bus '{meter.bus}' to meter. {suggest(meter.bus, {b for b, _ in self.nodes})}")
         branches = np.array(self.branches[meter.element])
-        terminals = self.incidence[branches].toarray()
+        starts, nodes, signs = self.incidence.indptr, self.incidence.indices, np.asarray(self.incidence.data, float)
+        entries = np.concatenate([np.arange(int(starts[branch]), int(starts[branch + 1])) for branch in branches])
+        entry_branches = np.repeat(branches, np.diff(starts)[branches])
         matrix = np.zeros((6, len(self.nodes) + len(self.closed)))
         for row, phase in enumerate(PHASES):
             if (node := self.nodes.get((meter.bus, phase))) is not None:
                 matrix[row, node] = 1
-                matrix[3 + row, len(self.nodes) + branches] = -terminals[:, node]
+                here = nodes[entries] == node
+                matrix[3 + row, len(self.nodes) + entry_branches[here]] = -signs[entries[here]]
         return matrix
 
     def with_taps(self, regulators: Sequence[Regulator]) -> "Network":
+        if not regulators:
+            return self
         incidence = self.incidence.copy()
         for regulator in regulators:
             for branch, tap in zip(self.branches[regulator.name], regulator.taps, strict=True):

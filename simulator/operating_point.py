@@ -119,6 +119,9 @@ def _draw_switched(
     kva, power_factor = rng.uniform(*sizes.load_pu) * rating_mva * 1e3, rng.uniform(*sizes.load_power_factor)
     kw, kvar = kva * power_factor, kva * math.sqrt(1 - power_factor**2)
     block = Load(name=SWITCHED_LOAD, bus=pick(rng, buses), kw=kw, kvar=kvar, closed=rng.random() < 0.5)
+    if rng.random() < sizes.unbalanced_load_share:
+        phases = pick(rng, ["A", "B", "C", "AB", "BC", "CA"])
+        block = block.but(phases=phases, connection="wye" if len(phases) == 1 else "delta", kw=kw / 3, kvar=kvar / 3)
     kvar = rng.uniform(*sizes.capacitor_pu) * rating_mva * 1e3
     return block, Capacitor(name=SWITCHED_CAPACITOR, bus=pick(rng, buses), kvar=kvar, closed=rng.random() < 0.5)
 

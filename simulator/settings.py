@@ -105,6 +105,8 @@ class Faults(Strict):
 class Switching(Strict):
     load_pu: PositiveRange
     load_power_factor: ShareRange
+    #: How often the block is on one phase or between two, with a third of the power.
+    unbalanced_load_share: Share
     capacitor_pu: PositiveRange
     motor_inrush_pu: PositiveRange
     motor_start_s: Annotated[PositiveRange, AfterValidator(_at_most(DEADLINE_S))]

@@ -128,7 +128,7 @@ class Simulation:
         peaks = math.sqrt(2) * start.phasors * last_turn
         self._state, self._old_state = np.real(peaks).copy(), np.real(peaks / self._turn).copy()
         self._units = start_units(start, last_turn, self._rule.step_s)
-        self._legs = network.legs if ambient.load_jitter or ambient.load_harmonics else network.legs.nonlinear()
+        self._legs = network.legs if ambient.load_jitter or ambient.load_harmonics else network.legs.nonlinear
         cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
         legs, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
         self._loads = Loads(legs, jitter, steps_per_cycle)
@@ -234,7 +234,7 @@ class Simulation:
         return self._program
 
     def _run(self, program: StepProgram, stop: int, free: bool) -> int:
-        work, arcing = np.zeros(program.state_slots[-1] + 1), np.array(list(self._arcing), np.uint32)
+        work, arcing = program.new_work(), np.array(list(self._arcing), np.uint32)
         reached = advance(
             *(self._step, stop, free, self._rule, self._turn, program, work, self._state, self._old_state),
             *(self._source_v, self._units, self._loads, arcing, self._parted_step, self._traces),

@@ -125,7 +125,7 @@ def _solve_at_fixed_taps(
         len(readers), 3, len(readers) + 1
     )
     emf_v = np.linalg.solve(currents[:, 1:], -currents[:, 0])
-    legs, from_loads = network.legs.nonlinear(), np.zeros_like(from_source)
+    legs, from_loads = network.legs.nonlinear, np.zeros_like(from_source)
     to_nodes, readings_per_emf = legs.incidence.T, readers @ per_emf
     last_v = np.zeros(node_count)
     for _ in range(_MAX_ITERATIONS):

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from .loads import Legs
 from .network import Network
+from .program import LANES, Program, pack
 
 
 class Rule(NamedTuple):
@@ -36,14 +37,14 @@ class StepProgram(NamedTuple):
     """Sums that, run in order over one work vector, advance the network by a step.
 
     The vector starts with the inputs: each state's history term, the EMFs, then the loads' extra currents.
-    Sum `k` writes the k-th slot after them, from entries `starts[k]` to `starts[k + 1]` of `sources` and
-    `weights`. State `s` (node voltages, then branch currents) ends up in `state_slots[s]`.
+    State `s` (node voltages, then branch currents) ends up in `state_slots[s]`.
     """
 
-    starts: np.ndarray
-    sources: np.ndarray
-    weights: np.ndarray
+    sums: Program
     state_slots: np.ndarray
+
+    def new_work(self) -> np.ndarray:
+        return np.zeros(self.state_slots[-1] + 1 + LANES)
 
 
 def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: int, legs: Legs) -> StepProgram:
@@ -69,35 +70,31 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
     terms = [
         _terms(norton, network.as_branch_matrix(-blocks @ network.block_inductance), past_i),
         _terms(norton, admittance[:, :emf_count], emf),
-        _terms(injection, -network.capacitance, past_v),
-        _terms(injection, -network.incidence.T, norton),
-        _terms(injection, -legs.incidence.T, drawn),
-        _terms(forward, -factors.L, forward),
+        _terms(injection, network.capacitance, past_v, -1.0),
+        _terms(injection, network.incidence.T, norton, -1.0),
+        _terms(injection, legs.incidence.T, drawn, -1.0),
+        _terms(forward, factors.L, forward, -1.0),
         (backward, forward, 1 / pivots),
-        _terms(backward, -factors.U, backward, row_scale=1 / pivots),
+        _terms(backward, factors.U, backward, -1 / pivots),
         (current, norton, np.ones(branch_count)),
         _terms(current, admittance @ network.incidence, voltage),
     ]
     targets, sources, weights = (np.concatenate(parts) for parts in zip(*terms, strict=True))
     order = np.lexsort((sources, targets))
     starts = np.searchsorted(targets[order], np.arange(norton[0], current[-1] + 2))
-    return StepProgram(
-        starts.astype(np.uint32),
-        sources[order].astype(np.uint32),
-        weights[order],
-        np.concatenate([voltage, current]).astype(np.uint32),
-    )
+    sums = pack(starts, sources[order], weights[order], norton[0])
+    return StepProgram(sums, np.concatenate([voltage, current]).astype(np.uint32))
 
 
 def _terms(
     targets: np.ndarray,
     matrix: sparse.csr_array | sparse.csc_array,
     sources: np.ndarray,
-    row_scale: np.ndarray | None = None,
+    scale: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the terms of `targets += matrix @ sources`, without a triangular factor's diagonal."""
-    entries = matrix.tocoo()
-    rows, columns = entries.coords
-    weights = entries.data if row_scale is None else entries.data * row_scale[rows]
+    """Return the terms of `targets += scale * (matrix @ sources)`, without a triangular factor's diagonal."""
+    major = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
+    rows, columns = (major, matrix.indices) if matrix.format == "csr" else (matrix.indices, major)
+    weights = np.asarray(matrix.data, float) * np.broadcast_to(scale, len(targets))[rows]
     used = (targets[rows] != sources[columns]) & (weights != 0)
     return targets[rows[used]], sources[columns[used]], weights[used]

@@ -6,8 +6,20 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from .options import AsJson, print_facts
+
 Stage = Literal[
-    "check", "simulate", "features", "recordings", "train", "select", "score", "reproduce", "track", "export"
+    "check",
+    "simulate",
+    "features",
+    "recordings",
+    "train",
+    "score",
+    "evidence",
+    "report",
+    "reproduce",
+    "track",
+    "export",
 ]
 
 
@@ -35,6 +47,34 @@ def stage(
     import_module(f"..stages.{name}", __package__).run(project, params, *filter(None, [detector]))
 
 
+def trial(
+    events: Annotated[int, Option(min=1, help="How many fresh events to simulate.")] = 54_000,
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score detectors on many fresh events, without storing their waveforms. It resumes if interrupted."""
+    from ...evaluation.model_card import percent_with_interval
+    from ..catalog import find_models
+    from ..params import load_params
+    from ..project import RECOMMENDED, Project
+    from ..trial import run_trial
+
+    project = Project.around_here()
+    metrics = run_trial(project, load_params(project.params), find_models(project, detector or [RECOMMENDED]), events)
+    lines = {
+        name: ", ".join(
+            [
+                *(f"{k} {percent_with_interval(m, k, 2)}" for k in ("dependability", "security")),
+                f"median {m['median_ms']} ms",
+            ]
+        )
+        for name, m in metrics.items()
+    }
+    print_facts(metrics if as_json else lines, as_json)
+
+
 def export(
     detector: Annotated[
         str | None, Option(metavar="NAME", help="A name or a model file. Default: recommended.")
@@ -47,6 +87,7 @@ def export(
     ] = None,
 ) -> None:
     """Build the islanding_relay wheel of one detector."""
+    from ..cards import card_of
     from ..catalog import find_models
     from ..project import RECOMMENDED, Project
     from ..wheel import build_wheel
@@ -55,7 +96,8 @@ def export(
     if run:
         from ..mlflow_store import model_of_run
 
-        model = model_of_run(project, run, detector)
+        model, card = model_of_run(project, run, detector)
     else:
         [model] = find_models(project, [detector or RECOMMENDED])
-    print(build_wheel(model, output or project.dist, replace_others=output is None))
+        card = card_of(project, model)
+    print(build_wheel(model, card, output or project.dist, replace_others=output is None))

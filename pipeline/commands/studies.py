@@ -19,9 +19,10 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Rerun the theses' experiments, and print our results beside the published ones."""
+    from ..params import Compute
     from ..stages.reproduce import reproduce_studies
 
-    results = reproduce_studies([study] if study else ["marchesan", "gomes"], 0, output)
+    results = reproduce_studies([study] if study else ["marchesan", "gomes"], Compute(), output)
     if as_json:
         print(json.dumps({name: result.as_plain() for name, result in results.items()}, indent=2))
     else:

@@ -1,24 +1,31 @@
 """Measure every event's indices into data/features."""
 
-from pathlib import Path
+import io
 
 from ...features.extractor import extract
 from ...features.frames import NAMES
-from ...records.files import atomic_path
-from ..dataset_files import Dataset, shard_path, write_frames, write_index
-from ..parallel import map_shards
+from ..dataset_files import Dataset, pack_frames, unpack_waveforms, write_index
 from ..params import Params
 from ..project import Project
+from ..shards import Workshop, code_digest, shard_path
 
 
-def _extract_shard(events: Dataset, folder: Path, shard: int) -> str:
-    return write_frames(shard_path(folder, shard), [extract(record) for record in events.records(shard)])
+def _extract_shard(waveforms: bytes) -> bytes:
+    return pack_frames([(extract(record), row) for record, row in unpack_waveforms(io.BytesIO(waveforms))])
 
 
 def run(project: Project, params: Params) -> None:
     events = Dataset.open(project.events)
-    with atomic_path(project.features) as folder:
-        folder.mkdir()
-        jobs = [(events, folder, shard) for shard in events.shards]
-        digests = map_shards(_extract_shard, jobs, params.compute.workers, "Extracting features")
-        write_index(folder, events.table, digests, settings=events.manifest["settings"], features=NAMES)
+    workshop, count = (
+        Workshop(project.features, events.manifest["data_hash"], code_digest("features")),
+        len(events.shards),
+    )
+    workshop.make(
+        _extract_shard,
+        lambda shard: (shard_path(events.folder, shard).read_bytes(),),
+        count,
+        params.compute,
+        "Extracting features",
+    )
+    write_index(workshop.folder, count, settings=events.manifest["settings"], features=NAMES)
+    workshop.finish()

@@ -1,25 +1,22 @@
 """Measure the user's labelled recordings into data/recorded_training and data/recorded_testing."""
 
-import logging
+import shlex
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...features.frames import NAMES
 from ...records.errors import InputError
 from ...records.files import atomic_path
-from ...relay.replay import ReadOptions
+from ...relay.replay import ReadOptions, log_notes
 from ...simulator.plan import interleave
-from ..dataset_files import EVENTS_PER_SHARD, shard_path, write_frames, write_index
+from ..dataset_files import in_shards, pack_frames, write_index
 from ..labels import Label, read_labels, recordings_folder
-from ..parallel import map_shards
+from ..parallel import with_progress
 from ..params import Params
 from ..project import Project
-
-logger = logging.getLogger(__name__)
+from ..shards import shard_path
 
 _SPLITS_OF = {
     "none": (),
@@ -41,7 +38,7 @@ def _with_splits(labels: list[Label], params: Params) -> list[Label]:
     return sorted(dealt, key=lambda label: label.file)
 
 
-def _measure_shard(source: Path, folder: Path, shard: int, labels: list[Label]) -> tuple[list[dict[str, Any]], str]:
+def _measure_shard(source: Path, labels: list[Label]) -> bytes:
     rows, measured = [], []
     for label in labels:
         path = source / label.file.replace("\\", "/")
@@ -55,13 +52,16 @@ def _measure_shard(source: Path, folder: Path, shard: int, labels: list[Label]) 
         ):
             raise InputError(f"{path}: its event must lie from four cycles after the start to the end. Check event_s.")
         measured.append(frames)
+        log_notes(path, record)
+        given = label.model_dump(include={"voltage", "current", "kv", "mva", "rate", "polarity"}, exclude_defaults=True)
+        flags = [word for flag, value in given.items() for word in (f"--{flag}", str(value))]
         facts = {"island_s": label.opening_s, "dp_pu": label.dp_pu, "dq_pu": label.dq_pu}
         rows.append(
             label.model_dump(include={"file", "kind", "event_s", "split", "kv", "mva"})
             | {name: np.nan if value is None else value for name, value in facts.items()}
-            | {"feeder": "recordings", "nominal_hz": record.nominal_hz, "shard": shard, "notes": " ".join(record.notes)}
+            | {"feeder": "recordings", "nominal_hz": record.nominal_hz, "flags": shlex.join(flags)}
         )
-    return rows, write_frames(shard_path(folder, shard), measured)
+    return pack_frames(list(zip(measured, rows, strict=True)))
 
 
 def run(project: Project, params: Params) -> None:
@@ -70,14 +70,8 @@ def run(project: Project, params: Params) -> None:
         chosen = [label for label in labels if (label.split == "test") == (split == "test")]
         with atomic_path(project.recorded(split)) as folder:
             folder.mkdir()
-            jobs = [
-                (recordings_folder(project, params), folder, shard, chosen[start : start + EVENTS_PER_SHARD])
-                for shard, start in enumerate(range(0, len(chosen), EVENTS_PER_SHARD))
-            ]
-            shards = map_shards(_measure_shard, jobs, params.compute.workers, "Measuring recordings")
-            rows = [row for rows, _ in shards for row in rows]
-            for row in rows:
-                if row["notes"]:
-                    logger.warning("%s: %s", row["file"], row["notes"])
+            shards = in_shards(chosen)
+            for shard, group in enumerate(with_progress(shards, len(shards), "Measuring recordings") if shards else ()):
+                shard_path(folder, shard).write_bytes(_measure_shard(recordings_folder(project, params), group))
             replaces = params.recordings.simulated == "replace" and split in _SPLITS_OF[params.recordings.use]
-            write_index(folder, pd.DataFrame(rows), [digest for _, digest in shards], features=NAMES, replaces=replaces)
+            write_index(folder, len(shards), features=NAMES, replaces=replaces)

@@ -8,20 +8,26 @@ from ...evaluation.curve_plots import sweeps
 from ...evaluation.figures import save
 from ...records.files import write_json, write_text
 from ...studies.reproduction import gomes, marchesan
-from ...studies.reproduction.tables import Reproduction
+from ...studies.reproduction.tables import Reproduction, in_series
 from ..parallel import map_shards
-from ..params import Params
+from ..params import Compute, Params
 from ..project import Project
 
+_BATCH = 8
 _STUDIES = {"marchesan": marchesan.reproduce, "gomes": gomes.reproduce}
 
 
-def reproduce_studies(names: Sequence[str], workers: int, folder: Path | None) -> dict[str, Reproduction]:
+def reproduce_studies(names: Sequence[str], compute: Compute, folder: Path | None) -> dict[str, Reproduction]:
     results = {}
     for name in names:
 
         def mapper(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]], name: str = name) -> list[Any]:
-            return map_shards(function, jobs, workers, f"Reproducing {name.title()}")
+            batches = [(function, jobs[start : start + _BATCH]) for start in range(0, len(jobs), _BATCH)]
+            return [
+                result
+                for batch in map_shards(in_series, batches, compute, f"Reproducing {name.title()}")
+                for result in batch
+            ]
 
         results[name] = _STUDIES[name](mapper)
     if folder is not None:
@@ -33,4 +39,4 @@ def reproduce_studies(names: Sequence[str], workers: int, folder: Path | None) -
 
 
 def run(project: Project, params: Params) -> None:
-    reproduce_studies(params.reproduce.studies, params.compute.workers, project.reproduction)
+    reproduce_studies(params.reproduce.studies, params.compute, project.reproduction)

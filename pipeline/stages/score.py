@@ -1,49 +1,140 @@
 """Score every detector on the test split into reports/."""
 
-from itertools import chain
-from pathlib import Path
+import shlex
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...evaluation import score_plots, tree_plots
+from ...evaluation import evidence_plots, score_plots, tree_plots
+from ...evaluation.evidence import trade_off
 from ...evaluation.figures import save
-from ...evaluation.scores import breakdown, summarise
-from ...records.files import write_json, write_rows
-from ...relay.model_file import load_model
-from ..dataset_files import Dataset, load_split
-from ..parallel import with_progress
+from ...evaluation.model_card import model_card
+from ...evaluation.scores import Metrics, breakdown, summarise
+from ...evaluation.zones import zone_of
+from ...features.frames import Frames
+from ...models.dataset import Events, Outcomes
+from ...models.thresholds import Levels, by_stretch
+from ...records.files import atomic_path, write_json, write_table, write_text
+from ...relay.detector import Detector, first_time_s
+from ...relay.model_file import Model, load_model
+from ...relay.scored import Scored
+from ..cards import card_name
+from ..dataset_files import Dataset, describe_events, open_split
+from ..parallel import Job, stream_shards
 from ..params import Params
-from ..project import RECOMMENDED, Project
+from ..project import Project
 
-_EVENT_COLUMNS = ["event", "file", "kind", "feeder", "dp_pu", "dq_pu", "event_s", "island_s"]
+_EVENT_COLUMNS = [
+    "event",
+    "file",
+    "kind",
+    "fault_type",
+    "feeder",
+    "unit",
+    "dp_pu",
+    "dq_pu",
+    "event_s",
+    "island_s",
+    "replay",
+]
+_GROUPS = ["kind", "feeder", "unit", "mismatch", "noise", "ambient", "fault_type", "pole_slip"]
+_CLEAR_MISMATCH_PU = 0.02
+_SHARD_EVENTS, _CURVE_EVENTS = 100, 2000
 
 
-def _write_table(path: Path, table: pd.DataFrame) -> None:
-    write_rows(path, chain([list(table.columns)], table.itertuples(index=False)))
+def _score_shard(
+    detectors: list[Detector], frames: list[Frames], wants_margins: bool
+) -> tuple[np.ndarray, dict[int, list[np.ndarray]]]:
+    """Return trip times of shape (n_events, n_detectors), and the margins of the detectors that have scores."""
+    margins = {k: [by_stretch(d.margins, f) for f in frames] for k, d in enumerate(detectors) if isinstance(d, Scored)}
+    trips_s = [
+        [first_time_s(margins[k][n] > 0, f.time_s) if k in margins else d.trip_s(f) for k, d in enumerate(detectors)]
+        for n, f in enumerate(frames)
+    ]
+    return np.array(trips_s, float), margins if wants_margins else {}
+
+
+def _score(
+    models: dict[str, Model], table: pd.DataFrame, frames: Iterator[Frames], params: Params
+) -> tuple[dict[str, Outcomes], dict[str, list[Metrics]]]:
+    """Return each detector's outcomes on all events, and the curves of trade-off on the first of them."""
+    detectors, starts, sample = [model.detector for model in models.values()], range(0, len(table), _SHARD_EVENTS), []
+
+    def jobs() -> Iterator[Job]:
+        for start in starts:
+            shard = list(islice(frames, _SHARD_EVENTS))
+            sample.extend(shard if start < _CURVE_EVENTS else ())
+            yield detectors, shard, start < _CURVE_EVENTS
+
+    results = list(stream_shards(_score_shard, jobs(), len(starts), params.compute, "Scoring"))
+    trips_s, island_s = np.vstack([trips_s for trips_s, _ in results]), table["island_s"].to_numpy(float)
+    events, names = Events(table.head(len(sample)), sample), list(models)
+    curves = {
+        names[k]: trade_off(Levels(events, [m for _, margins in results for m in margins.get(k, ())]))
+        for k in results[0][1]
+    }
+    return {name: Outcomes(trips_s[:, k], island_s) for k, name in enumerate(names)}, curves
+
+
+def _replay_command(event: dict[Any, Any], folder: str) -> str:
+    if not isinstance(event.get("file"), str):
+        return f"islanding event {event['event']:.0f} -o event.cfg && islanding replay event.cfg"
+    return f"islanding replay {shlex.quote(folder + '/' + event['file'])} {event['flags']}"
+
+
+def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> pd.DataFrame:
+    labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
+    table = table.assign(
+        largest_pu=table[["dp_pu", "dq_pu"]].abs().max(axis=1),
+        replay=[_replay_command(event, params.recordings.folder) for event in table.to_dict("records")],
+    )
+    table["mismatch"] = pd.cut(table["largest_pu"], [-1, *bands_pu], labels=labels).astype(object)
+    if "snr_db" in table:
+        table["noise"] = [
+            None if np.isnan(db) else f"{db // 10 * 10:.0f} to {db // 10 * 10 + 10:.0f} dB" for db in table["snr_db"]
+        ]
+    return table
 
 
 def run(project: Project, params: Params) -> None:
-    dataset = Dataset.open(project.features)
-    events = load_split(project, "test")
-    models = {name: load_model(project.model(name)) for name in params.scored}
-    outcomes = {name: events.outcomes(models[name].detector) for name in with_progress(models, len(models), "Scoring")}
-    metrics = {name: summarise(outcome) for name, outcome in outcomes.items()}
+    table, frames = open_split(project, "test")
+    bands_pu = Dataset.open(project.features).manifest["settings"]["operating_point"]["mismatch_bands_pu"]
+    table = _with_groups(table, bands_pu, params)
+    models = {name: load_model(project.model(name)) for name in params.detectors}
+    outcomes, curves = _score(models, table, frames, params)
 
-    bands_pu = dataset.manifest["settings"]["operating_point"]["mismatch_bands_pu"]
-    labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
-    table = events.table.assign(
-        mismatch=pd.cut(events.table[["dp_pu", "dq_pu"]].abs().max(axis=1), [-1, *bands_pu], labels=labels).astype(
-            object
-        )
-    )
-    groups = [column for column in ("kind", "feeder", "mismatch", "fault_type", "pole_slip") if column in table]
-    _write_table(project.reports / "breakdown.csv", breakdown(table, outcomes, groups))
+    zones = {name: zone for name, outcome in outcomes.items() if (zone := zone_of(table, outcome, bands_pu[-1]))}
+    clear = (table["largest_pu"] > _CLEAR_MISMATCH_PU).to_numpy()
+    metrics = {
+        name: summarise(outcome)
+        | {
+            "dependability_above_2_pct": summarise(Outcomes(outcome.trip_s[clear], outcome.island_s[clear]))[
+                "dependability"
+            ],
+            "ndz_area_pu2": round(zones[name].area_pu2, 6) if zones else None,
+            "largest_missed_pu": round(zones[name].largest_missed_pu, 4) if zones else None,
+        }
+        for name, outcome in outcomes.items()
+    }
+    write_table(project.breakdown, breakdown(table, outcomes, [column for column in _GROUPS if column in table]))
     trips = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
-    _write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
+    write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
+    _write_cards(project, models, metrics, describe_events(table))
 
-    trees = {n: m.provenance["tree"] for n, m in models.items() if "tree" in m.provenance and n != RECOMMENDED}
+    trees = {name: model.provenance["tree"] for name, model in models.items() if "tree" in model.provenance}
     save(score_plots.overview(metrics), project.plots / "overview.png")
     save(score_plots.detection_times(table, outcomes), project.plots / "detection_time.png")
     save(score_plots.false_trips(table, outcomes), project.plots / "false_trips.png")
     save(tree_plots.event_trees(trees), project.plots / "damicore_tree.png")
+    save(evidence_plots.zones(zones), project.plots / "zones.png")
+    save(evidence_plots.trade(metrics, curves), project.plots / "trade_off.png")
     write_json(project.metrics, metrics)
+
+
+def _write_cards(project: Project, models: dict[str, Model], metrics: dict[str, Metrics], tested_on: str) -> None:
+    with atomic_path(project.cards) as folder:
+        for name, model in models.items():
+            write_text(folder / card_name(model), model_card(model, metrics[name], tested_on))

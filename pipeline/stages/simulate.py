@@ -1,39 +1,33 @@
 """Simulate the planned events into data/events."""
 
-from pathlib import Path
-from typing import Any
-
-import pandas as pd
-
-from ...records.files import atomic_path
 from ...simulator.events import run_event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot, plan_events
 from ...simulator.settings import EventSettings
-from ..dataset_files import EVENTS_PER_SHARD, record_columns, shard_path, write_index, write_waveforms
-from ..parallel import map_shards
+from ..dataset_files import in_shards, pack_waveforms, write_index
 from ..params import Params
 from ..project import Project
+from ..shards import Workshop, code_digest
 from .check import load_feeders
 
 
-def _simulate_shard(
-    folder: Path, shard: int, slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings
-) -> tuple[list[dict[str, Any]], str]:
-    events = [run_event(slot, feeders[slot.feeder], settings) for slot in slots]
-    rows = [row | record_columns(record) | {"shard": shard} for record, row in events]
-    return rows, write_waveforms(shard_path(folder, shard), [record for record, _ in events])
+def _simulate_shard(slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings) -> bytes:
+    return pack_waveforms([run_event(slot, feeders[slot.feeder], settings) for slot in slots])
+
+
+def simulation_inputs(settings: EventSettings, feeders: dict[str, Feeder]) -> list[str]:
+    return [
+        settings.model_dump_json(),
+        *(feeder.model_dump_json() for feeder in feeders.values()),
+        code_digest("simulator"),
+    ]
 
 
 def run(project: Project, params: Params) -> None:
     settings = params.simulate
-    feeders, plan = load_feeders(project, settings), plan_events(settings)
-    with atomic_path(project.events) as folder:
-        folder.mkdir()
-        jobs = [
-            (folder, shard, plan[start : start + EVENTS_PER_SHARD], feeders, settings)
-            for shard, start in enumerate(range(0, len(plan), EVENTS_PER_SHARD))
-        ]
-        shards = map_shards(_simulate_shard, jobs, params.compute.workers, f"Simulating {len(plan)} events")
-        table = pd.DataFrame([row for rows, _ in shards for row in rows])
-        write_index(folder, table, [digest for _, digest in shards], settings=settings.model_dump(mode="json"))
+    feeders, shards = load_feeders(project, settings), in_shards(plan_events(settings))
+    workshop = Workshop(project.events, *simulation_inputs(settings, feeders))
+    label = f"Simulating {settings.events} events"
+    workshop.make(_simulate_shard, lambda shard: (shards[shard], feeders, settings), len(shards), params.compute, label)
+    write_index(workshop.folder, len(shards), settings=settings.model_dump(mode="json"))
+    workshop.finish()

@@ -13,10 +13,19 @@ def run(project: Project, params: Params, name: str) -> None:
     detector = fixed_detector(recipe)
     if detector is None:
         # Imported here, so that the many relays with fixed settings do not wait for scikit-learn.
-        from ...models.training import train_detector
-        from ..dataset_files import Dataset, data_hash, load_split
+        import pandas as pd
 
-        dataset = Dataset.open(project.features)
-        detector, notes = train_detector(recipe, load_split(project, "train"), load_split(project, "validation"))
-        provenance |= {"data_hash": data_hash(project, ["train"]), "simulate": dataset.manifest["settings"], **notes}
+        from ...models.training import train_detector
+        from ..dataset_files import Dataset, data_hash, describe_events, load_split
+
+        train, validation = (
+            load_split(project, "train", params.sample.train),
+            load_split(project, "validation", params.sample.validation),
+        )
+        detector, notes = train_detector(recipe, train, validation, params.security_target)
+        provenance |= notes | {
+            "data_hash": data_hash(project, ["train"]),
+            "trained_on": describe_events(pd.concat([train.table, validation.table])),
+            "simulate": Dataset.open(project.features).manifest["settings"],
+        }
     save_model(project.model(name), Model(name, detector, provenance))

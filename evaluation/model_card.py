@@ -1,0 +1,69 @@
+"""The page that goes with every exported model."""
+
+from typing import Any
+
+from ..relay.model_file import Model
+
+_WARNING = (
+    "**This is no certified protection device.** It has not been type-tested to IEEE 1547, UL 1741, IEC 62116 or any "
+    "other standard. It must not be the only thing that keeps people or machines safe."
+)
+
+
+def percent_with_interval(figures: dict[str, Any], name: str, digits: int = 1) -> str:
+    if figures[name] is None:
+        return "-"
+    return f"{100 * figures[name]:.{digits}f}% ({100 * figures[f'{name}_low']:.{digits}f} to {100 * figures[f'{name}_high']:.{digits}f})"
+
+
+def model_card(model: Model, metrics: dict[str, Any] | None = None, tested_on: str = "") -> str:
+    """Return the card as Markdown. Without `metrics` it says that the model has not been scored."""
+    reads = ", ".join(model.detector.features)
+    sections = [
+        f"# Model card: {model.name}",
+        _WARNING,
+        f"It is a detector of the kind `{model.detector.kind}`, and reads {reads}.",
+    ]
+    sections += ["## Trained on", _training(model.provenance), "## Scores"]
+    if metrics is None:
+        return (
+            "\n\n".join(
+                [*sections, "This very model has not been scored here. Run `dvc repro` with it in params.yaml."]
+            )
+            + "\n"
+        )
+    rows = {
+        f"dependability, {metrics['islands']} islands": percent_with_interval(metrics, "dependability"),
+        f"security, {metrics['non_islands']} other events": percent_with_interval(metrics, "security"),
+        "detection time, median": f"{metrics['median_ms'] or '-'} ms",
+        "detection time, 95th percentile": f"{metrics['p95_ms'] or '-'} ms",
+        "trips before the breaker opened": metrics["early_trips"],
+    }
+    table = "\n".join(
+        ["| measure | value (95% interval) |", "| --- | --- |", *(f"| {k} | {v} |" for k, v in rows.items())]
+    )
+    zone = "It is not known, because no tested island has a known mismatch."
+    if metrics.get("ndz_area_pu2") is not None:
+        zone = (
+            f"It covers about {metrics['ndz_area_pu2']:.2g} pu² of the (dP, dQ) plane. The largest mismatch at which an "
+            f"island was missed is {100 * metrics['largest_missed_pu']:.1f}% of the generator's rating."
+            if metrics["largest_missed_pu"]
+            else "No plain island in the test was missed. A zone exists all the same: no passive relay can see an "
+            "island through whose breaker nothing flows."
+        )
+    return "\n\n".join([*sections, f"On the test split: {tested_on}.", table, "## Zone of non-detection", zone]) + "\n"
+
+
+def _training(provenance: dict[str, Any]) -> str:
+    if "members" in provenance:
+        return (
+            "It trips when any of these does, and their false trips add up: " + ", ".join(provenance["members"]) + "."
+        )
+    if "data_hash" not in provenance:
+        return "Nothing: its settings are given, not learned."
+    text = f"The training and validation splits: {provenance.get('trained_on', 'unknown')}. Data hash `{provenance['data_hash'][:16]}`."
+    if "security_target" in provenance:
+        text += (
+            f" Its thresholds were set for {100 * provenance['security_target']:g}% security on the validation split."
+        )
+    return text + " Other feeders, machines and grids may behave otherwise."

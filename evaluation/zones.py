@@ -1,0 +1,54 @@
+"""The zone of non-detection on the (dP, dQ) plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ..models.dataset import Outcomes
+
+#: Islands crowd round the origin, so the plane is drawn and searched in asinh(mismatch / this).
+FINE_PU = 0.02
+_CELLS = 161
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Each cell of the plane takes the verdict of the nearest plain island.
+
+    Attributes
+    ----------
+    points_pu : ndarray of shape (n_islands, 2)
+    missed : bool ndarray of shape (n_islands,)
+    edges_pu : ndarray of shape (n_cells + 1,)
+    cells_missed : bool ndarray of shape (n_cells, n_cells), with dQ along the rows
+    """
+
+    points_pu: np.ndarray
+    missed: np.ndarray
+    edges_pu: np.ndarray
+    cells_missed: np.ndarray
+
+    @property
+    def area_pu2(self) -> float:
+        widths = np.diff(self.edges_pu)
+        return float(widths @ self.cells_missed @ widths)
+
+    @property
+    def largest_missed_pu(self) -> float:
+        return float(np.abs(self.points_pu[self.missed]).max(initial=0))
+
+
+def zone_of(table: pd.DataFrame, outcomes: Outcomes, reach_pu: float) -> Zone | None:
+    """Return the zone within +-`reach_pu`, or None if no island has a known mismatch."""
+    points_pu = table[["dp_pu", "dq_pu"]].to_numpy(float)
+    # After a fault, the mismatch before it says little.
+    plain = (table["kind"] == "island").to_numpy() & np.isfinite(points_pu).all(axis=1)
+    if not plain.any():
+        return None
+    edges = np.linspace(-1, 1, _CELLS + 1) * np.arcsinh(reach_pu / FINE_PU)
+    centres = np.stack(np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * 2), axis=-1)
+    nearest = KDTree(np.arcsinh(points_pu[plain] / FINE_PU)).query(centres)[1]
+    missed = ~outcomes.detected[plain]
+    return Zone(points_pu[plain], missed, FINE_PU * np.sinh(edges), missed[nearest])

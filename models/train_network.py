@@ -1,0 +1,146 @@
+"""Train our own detector, and choose its stages on the validation split."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+from sklearn.neural_network import MLPClassifier
+from threadpoolctl import threadpool_limits
+
+from ..relay.network import Layer, Network, forward
+from ..relay.scored import Stage, trailing_mean
+from ..relay.summaries import Signal, Summaries, squash
+from .dataset import Events
+from .frame_sampling import sample_frames
+from .settings import NetworkSettings
+from .thresholds import Levels, allowed_false_trips, by_stretch
+
+#: The scales of the changes are about their noise at 55 dB.
+SUMMARIES = Summaries(
+    changes=(
+        Signal("frequency_hz", 0.004),
+        Signal("voltage_pu", 4e-4),
+        Signal("active_power_pu", 6e-4),
+        Signal("reactive_power_pu", 6e-4),
+        Signal("negative_voltage_pu", 3e-4),
+        Signal("negative_current_pu", 6e-4),
+        Signal("voltage_thd", 4e-4),
+        Signal("current_thd", 1e-3),
+    ),
+    reach_count=4,
+    levels=(
+        Signal("frequency_hz", 0.05),
+        Signal("voltage_pu", 0.05),
+        Signal("negative_voltage_pu", 0.01),
+        Signal("negative_current_pu", 0.03),
+        Signal("voltage_thd", 0.01),
+        Signal("incremental_impedance_pu", 0.1),
+        Signal("negative_impedance_pu", 0.2),
+    ),
+    edges_s=tuple(round(n / 120, 5) for n in (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 29, 38, 50, 66, 88, 120)),
+)
+_POOLED_FRAMES, _FRAMES_IN_EPOCH = 100, 45
+_STORED_DECIMALS = 4
+# Faults and sags are far from linear, so their mirror image is no real event.
+_UNMIRRORED = ("fault", "sag")
+
+_FAST_WINDOWS_S = (0.0167, 0.025, 0.0333, 0.05)
+_SLOW_WINDOWS_S = (0.0833, 0.3)
+#: How far under the fast stage's threshold the two slower ones lie.
+_RELIEFS = ((0, 0), (1, 2), (2, 3), (3, 4), (4, 5))
+
+
+def train_network(
+    settings: NetworkSettings, train: Events, validation: Events, security_target: float
+) -> tuple[Network, dict[str, Any]]:
+    # One thread gives the same weights on any number of cores.
+    with threadpool_limits(1):
+        network = Network((Stage(0.0, 0.0),), SUMMARIES, _fit(settings, train), 0.0, 0.0)
+        network = _with_stages(network, settings, validation, security_target)
+    return network, {"parameters": sum(layer.weights.size + layer.biases.size for layer in network.layers)}
+
+
+def _fit(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
+    """Half-way, the frames are drawn again with the false alarms favoured. The later weights are averaged."""
+    rng = np.random.default_rng(settings.seed)
+    classifier = MLPClassifier(
+        settings.hidden,
+        alpha=settings.weight_decay,
+        batch_size=512,  # pyright: ignore[reportArgumentType]
+        learning_rate_init=2e-3,
+        random_state=settings.seed,
+    )
+    layers, later = None, []
+    for epochs in (settings.epochs // 2, settings.epochs - settings.epochs // 2):
+        raw, is_island, may_mirror = _pool(events, layers, rng)
+        later = []
+        for _ in range(epochs):
+            rows = rng.permutation(len(raw))[: max(len(raw) * _FRAMES_IN_EPOCH // _POOLED_FRAMES, 512)]
+            classifier.partial_fit(
+                squash(_varied(raw[rows], may_mirror[rows], rng)), is_island[rows], classes=[False, True]
+            )
+            later.append([array.copy() for array in classifier.coefs_ + classifier.intercepts_])
+        del raw
+        means = [np.mean(arrays, axis=0) for arrays in zip(*later[len(later) // 4 :], strict=True)]
+        layers = tuple(map(Layer, means[: len(means) // 2], means[len(means) // 2 :]))
+    return tuple(Layer(*(a.astype(float).round(_STORED_DECIMALS) for a in (x.weights, x.biases))) for x in layers or ())
+
+
+def _pool(
+    events: Events, layers: tuple[Layer, ...] | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return sampled frames' raw inputs, their labels, and whether each may be mirrored."""
+    raw = np.empty((len(events) * _POOLED_FRAMES, len(SUMMARIES.signal_of_input)), np.float32)
+    labels, may_mirror = [], []
+    for frames, kind, event_s, island_s in zip(
+        events.frames, events.table["kind"], events.table["event_s"], events.island_s, strict=True
+    ):
+        inputs = by_stretch(SUMMARIES.raw, frames)
+        alarm = None if layers is None else expit(forward(layers, squash(inputs)))
+        count = _POOLED_FRAMES if np.isnan(island_s) else _POOLED_FRAMES * 2 // 3
+        rows, is_island = sample_frames(frames, event_s, island_s, count, rng, alarm)
+        raw[len(labels) : len(labels) + len(rows)] = inputs[rows]
+        labels += is_island.tolist()
+        may_mirror += [not any(word in kind for word in _UNMIRRORED)] * len(rows)
+    return raw[: len(labels)], np.array(labels), np.array(may_mirror)
+
+
+def _varied(raw: np.ndarray, may_mirror: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the frames of events that physics says could as well have happened.
+
+    A small disturbance is linear, so it may be larger, smaller or of the other sign. The generator's rating
+    may be a little off, and unbalance and distortion may be of any size.
+    """
+    count, linear = len(raw), SUMMARIES.reach_count
+    gains = np.ones((count, len(SUMMARIES.changes) + len(SUMMARIES.levels)), np.float32)
+    sign = np.where(may_mirror & (rng.random(count) < 0.5), -1, 1)
+    gains[:, :linear] = (sign * rng.lognormal(0, 0.2, count))[:, None]
+    gains[:, 2:linear] *= rng.lognormal(0, 0.15, (count, 1))
+    gains[:, linear : len(SUMMARIES.changes)] = rng.lognormal(0, 0.3, (count, len(SUMMARIES.changes) - linear))
+    gains[:, len(SUMMARIES.changes)] = sign
+    raw *= gains[:, SUMMARIES.signal_of_input]
+    return raw
+
+
+def _with_stages(network: Network, settings: NetworkSettings, events: Events, security_target: float) -> Network:
+    """Try a few shapes of stages, set each to the security target, and keep the one that waits least."""
+    network = replace(network, restraint_pu=settings.restraint_pu, restrained_score=settings.restrained_score)
+    scores = [by_stretch(network.scores, frames) for frames in events.frames]
+    means = {
+        window_s: [
+            trailing_mean(score, window_s, frames.step_s) for score, frames in zip(scores, events.frames, strict=True)
+        ]
+        for window_s in _FAST_WINDOWS_S + _SLOW_WINDOWS_S
+    }
+    candidates = []
+    for fast_s, reliefs in product(_FAST_WINDOWS_S, _RELIEFS):
+        shape = list(zip((fast_s, *_SLOW_WINDOWS_S), (0, *reliefs), strict=True))
+        levels = Levels(
+            events, [np.max([means[w][k] + relief for w, relief in shape], axis=0) for k in range(len(events))]
+        )
+        threshold = levels.threshold_for(allowed_false_trips(events, security_target))
+        stages = tuple(Stage(window_s, round(threshold - relief, 4)) for window_s, relief in shape)
+        candidates.append((levels.outcomes(threshold).mean_wait_s, stages))
+    return replace(network, stages=min(candidates, key=lambda candidate: candidate[0])[1])

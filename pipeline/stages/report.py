@@ -1,0 +1,26 @@
+"""Gather the results into reports/report.html."""
+
+import json
+
+import pandas as pd
+
+from ...evaluation.report import Findings, render_report
+from ...records.files import write_text
+from ...relay.model_file import load_model
+from ..dataset_files import describe_events
+from ..params import Params
+from ..project import Project
+
+
+def run(project: Project, params: Params) -> None:
+    trips = pd.read_csv(project.trips, dtype={"feeder": str})
+    findings = Findings(
+        describe_events(trips),
+        json.loads(project.metrics.read_text()),
+        pd.read_csv(project.breakdown, dtype={"group": str}),
+        trips,
+        json.loads(project.evidence.read_text()),
+        {path.stem: path.read_bytes() for path in project.plots.glob("*.png")},
+        {name: load_model(project.model(name)) for name in params.detectors},
+    )
+    write_text(project.report, render_report(findings))

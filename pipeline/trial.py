@@ -1,0 +1,67 @@
+"""`islanding trial`: simulate fresh events, score them and keep only the trip times."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..evaluation.scores import breakdown, summarise
+from ..features.extractor import extract
+from ..models.dataset import Outcomes
+from ..records.files import write_json, write_table
+from ..relay.model_file import Model, model_to_json
+from ..simulator.events import run_event
+from ..simulator.feeder import Feeder
+from ..simulator.plan import Slot, plan_events
+from ..simulator.settings import EventSettings
+from .dataset_files import in_shards, pack, read_rows
+from .params import Params
+from .project import Project
+from .shards import Workshop, code_digest
+from .stages.check import load_feeders
+from .stages.simulate import simulation_inputs
+
+#: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
+FIRST_EVENT = 1 << 32
+_KEPT_COLUMNS = ("event", "kind", "feeder", "unit", "dp_pu", "dq_pu", "event_s", "island_s", "pole_slip")
+
+
+def _try_shard(
+    slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings, models: Sequence[Model]
+) -> bytes:
+    rows = []
+    for slot in slots:
+        record, row = run_event(replace(slot, event=FIRST_EVENT + slot.event), feeders[slot.feeder], settings)
+        frames = extract(record)
+        trips_s = {f"{model.name}_trip_s": model.detector.trip_s(frames) or float("nan") for model in models}
+        rows.append({name: row[name] for name in _KEPT_COLUMNS} | trips_s)
+    return pack(rows)
+
+
+def run_trial(project: Project, params: Params, models: Sequence[Model], events: int) -> dict[str, Any]:
+    """Write metrics.json, breakdown.csv and failures.csv into reports/trial, and return the metrics."""
+    settings = params.simulate.but(events=events)
+    feeders, shards = load_feeders(project, settings), in_shards(plan_events(settings))
+    inputs = [*simulation_inputs(settings, feeders), code_digest("features", "relay"), *map(model_to_json, models)]
+    workshop = Workshop(project.root / "data" / "trial", *inputs)
+    workshop.make(
+        _try_shard,
+        lambda n: (shards[n], feeders, settings, models),
+        len(shards),
+        params.compute,
+        f"Trying {events} events",
+    )
+
+    table = read_rows(workshop.folder, len(shards)).drop(columns="shard")
+    outcomes = {
+        m.name: Outcomes(table[f"{m.name}_trip_s"].to_numpy(float), table["island_s"].to_numpy(float)) for m in models
+    }
+    failed = np.any([o.false_trip | (o.is_island & ~o.detected) for o in outcomes.values()], axis=0)
+    metrics, folder = {name: summarise(outcome) for name, outcome in outcomes.items()}, project.reports / "trial"
+    write_table(folder / "breakdown.csv", breakdown(table, outcomes, ["kind", "feeder", "unit"]))
+    write_table(folder / "failures.csv", table.loc[failed].round(5))
+    write_json(folder / "metrics.json", metrics)
+    shutil.rmtree(workshop.folder)
+    return metrics

@@ -32,12 +32,12 @@ stages:
     outs: [data/recorded_training, data/recorded_testing]
 
   train:
-    foreach: ${detectors}
-    do:
-      cmd: islanding stage train ${key}
-      deps: [data/features, data/recorded_training, models, relay, pipeline/stages/train.py]
-      params: ["detectors.${key}", sample, security_target]
-      outs: ["data/models/${key}.json"]
+    cmd: islanding stage train
+    deps: [data/features, data/recorded_training, models, relay, pipeline/stages/train.py]
+    params: [detectors, sample, security_target]
+    outs:
+      # `persist` lets the stage keep each model whose own recipe has not changed.
+      - data/models: {persist: true}
 
   score:
     cmd: islanding stage score

@@ -99,7 +99,14 @@ sample: {train: 3000, validation: 1500}  # the most events that training holds i
 security_target: 0.998
 
 detectors:
-  recommended: {kind: network, hidden: [96, 48], epochs: 32, weight_decay: 0.1, restraint_pu: 0.4, restrained_score: 3}
+  recommended:
+    kind: network
+    hidden: [96, 48]
+    epochs: 32
+    weight_decay: 0.1
+    restraint_pu: 0.65
+    restraint_s: 0.75
+    restraint_score: 10
 
   decision_tree: {kind: forest, trees: 1, depth: 16, leaf_frames: 8, frames: 60000, window_s: [0.025, 0.05, 0.1, 0.2, 0.4, 0.8]}
   random_forest: {kind: forest, trees: 24, depth: 22, leaf_frames: 5, frames: 60000, window_s: [0.025, 0.05, 0.1, 0.2, 0.4, 0.8]}

@@ -28,7 +28,10 @@ def model_card(model: Model, metrics: dict[str, Any] | None = None, tested_on: s
     if metrics is None:
         return (
             "\n\n".join(
-                [*sections, "This very model has not been scored here. Run `dvc repro` with it in params.yaml."]
+                [
+                    *sections,
+                    "This very model has not been scored here. `dvc repro` scores those in params.yaml, and `islanding trial` any model file.",
+                ]
             )
             + "\n"
         )

@@ -58,7 +58,7 @@ class FeatureExtractor:
             raise InputError(f"{sample_rate_hz:g} samples a second are too few. Give 12 a cycle or more.")
         self._nominal_hz, self._sample_rate_hz = nameplate.nominal_hz, sample_rate_hz
         self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
-        full_scale_pu = np.repeat([full_scale_v, full_scale_a], 3) / self._base
+        full_scale_pu = np.repeat([full_scale_v, full_scale_a], 3) * (1 / self._base)
         self._monitor = InputMonitor(sample_rate_hz / nameplate.nominal_hz, full_scale_pu)
         self._stretch: _Stretch | None = None
         self._samples_seen = 0

@@ -82,7 +82,9 @@ class Events:
         return times_s
 
     def where(self, chosen: np.ndarray | pd.Series) -> "Events":
-        rows = np.flatnonzero(chosen)
+        return self.take(np.flatnonzero(chosen))
+
+    def take(self, rows: np.ndarray) -> "Events":
         return Events(self.table.iloc[rows].reset_index(drop=True), [self.frames[row] for row in rows.tolist()])
 
     def judge(self, trips_s: Sequence[float | None] | np.ndarray) -> Outcomes:

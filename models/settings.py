@@ -44,7 +44,8 @@ class NetworkSettings(Strict):
     epochs: int = Field(ge=2)
     weight_decay: NonNegativeFloat
     restraint_pu: float = Field(ge=0, le=1)
-    restrained_score: float
+    restraint_s: float = Field(ge=0, le=10)
+    restraint_score: NonNegativeFloat
     seed: int = Field(default=0, ge=0)
 
 

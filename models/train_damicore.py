@@ -72,7 +72,8 @@ def mined_windows(
     chosen = np.sort(np.random.default_rng(settings.seed).permutation(len(offered))[: settings.windows])
     numbers, ends, disturbed = np.array(offered)[chosen].T
     windows = [
-        feature_windows(events.frames[n], window_s, settings.cycles)[end] for n, end in zip(numbers, ends, strict=True)
+        feature_windows(events.frames[n], window_s, settings.cycles, np.array([end]))[0]
+        for n, end in zip(numbers, ends, strict=True)
     ]
     kinds = np.where(disturbed, events.table["kind"].to_numpy(str)[numbers], STEADY)
     return np.array(windows), kinds, (disturbed == 1) & ~np.isnan(events.island_s[numbers])

@@ -43,13 +43,14 @@ SUMMARIES = Summaries(
 )
 _POOLED_FRAMES, _FRAMES_IN_EPOCH = 100, 45
 _STORED_DECIMALS = 4
+_DEEP_FAULT_WEIGHT = 4
 # Faults and sags are far from linear, so their mirror image is no real event.
 _UNMIRRORED = ("fault", "sag")
 
 _FAST_WINDOWS_S = (0.0167, 0.025, 0.0333, 0.05)
-_SLOW_WINDOWS_S = (0.0833, 0.3)
+_SLOW_WINDOWS_S = (0.0833, 0.45)
 #: How far under the fast stage's threshold the two slower ones lie.
-_RELIEFS = ((0, 0), (1, 2), (2, 3), (3, 4), (4, 5))
+_RELIEFS = ((1, 2), (1.5, 3), (2, 4), (3, 5))
 
 
 def train_network(
@@ -57,14 +58,24 @@ def train_network(
 ) -> tuple[Network, dict[str, Any]]:
     # One thread gives the same weights on any number of cores.
     with threadpool_limits(1):
-        network = Network((Stage(0.0, 0.0),), SUMMARIES, _fit(settings, train), 0.0, 0.0)
-        network = _with_stages(network, settings, validation, security_target)
+        network = Network(
+            (Stage(0.0, 0.0),),
+            SUMMARIES,
+            _fit(settings, train),
+            settings.restraint_pu,
+            settings.restraint_s,
+            settings.restraint_score,
+        )
+        network = _with_stages(network, validation, security_target)
     return network, {"parameters": sum(layer.weights.size + layer.biases.size for layer in network.layers)}
 
 
 def _fit(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
     """Half-way, the frames are drawn again with the false alarms favoured. The later weights are averaged."""
     rng = np.random.default_rng(settings.seed)
+    # Deep faults are few, and are the events most like an island.
+    is_deep = np.isnan(events.island_s) & [f["voltage_pu"].min() < settings.restraint_pu for f in events.frames]
+    events = events.take(np.repeat(np.arange(len(events)), np.where(is_deep, _DEEP_FAULT_WEIGHT, 1)))
     classifier = MLPClassifier(
         settings.hidden,
         alpha=settings.weight_decay,
@@ -124,9 +135,9 @@ def _varied(raw: np.ndarray, may_mirror: np.ndarray, rng: np.random.Generator) -
     return raw
 
 
-def _with_stages(network: Network, settings: NetworkSettings, events: Events, security_target: float) -> Network:
+def _with_stages(network: Network, events: Events, security_target: float) -> Network:
     """Try a few shapes of stages, set each to the security target, and keep the one that waits least."""
-    network = replace(network, restraint_pu=settings.restraint_pu, restrained_score=settings.restrained_score)
+    restraints = [by_stretch(network.restraint, frames) for frames in events.frames]
     scores = [by_stretch(network.scores, frames) for frames in events.frames]
     means = {
         window_s: [
@@ -137,8 +148,9 @@ def _with_stages(network: Network, settings: NetworkSettings, events: Events, se
     candidates = []
     for fast_s, reliefs in product(_FAST_WINDOWS_S, _RELIEFS):
         shape = list(zip((fast_s, *_SLOW_WINDOWS_S), (0, *reliefs), strict=True))
+        lifted = [[mean + relief for mean in means[window_s]] for window_s, relief in shape]
         levels = Levels(
-            events, [np.max([means[w][k] + relief for w, relief in shape], axis=0) for k in range(len(events))]
+            events, [np.maximum(np.maximum(a, b) - r, c) for a, b, c, r in zip(*lifted, restraints, strict=True)]
         )
         threshold = levels.threshold_for(allowed_false_trips(events, security_target))
         stages = tuple(Stage(window_s, round(threshold - relief, 4)) for window_s, relief in shape)

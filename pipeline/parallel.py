@@ -20,7 +20,16 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Job = tuple[Any, ...]
 _LOG_LINES = 10
+# Results are taken in order, so one slow job must not leave the other workers idle.
+_JOBS_AHEAD = 4
 _CONNECT_TIMEOUT_S = 15
+_WORKER_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # glibc would hand each event's arrays back to the system, and fault their pages in again for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
 
 
 def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
@@ -83,9 +92,9 @@ def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, 
     if min(workers, count) == 1:
         yield from (_on_one_thread(function, job) for job in jobs)
         return
-    executor = get_reusable_executor(workers, env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
+    executor = get_reusable_executor(workers, env=_WORKER_ENVIRONMENT)
     try:
-        yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: 2 * workers)
+        yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: _JOBS_AHEAD * workers)
     except BrokenProcessPool:
         raise InputError(
             "A worker was killed, perhaps for want of memory. Lower compute.workers and run again."
@@ -111,6 +120,6 @@ def _on_cluster(function: Callable[..., Result], jobs: Iterable[Job], address: s
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         try:
-            yield from _in_order(submit, jobs, lambda: 2 * max(sum(client.nthreads().values()), 1))
+            yield from _in_order(submit, jobs, lambda: _JOBS_AHEAD * max(sum(client.nthreads().values()), 1))
         except (distributed.KilledWorker, CancelledError) as error:
             raise InputError(f"The cluster lost a job for good ({error}). Check its workers and run again.") from None

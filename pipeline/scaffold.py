@@ -23,7 +23,6 @@ def _stages_without_code() -> str:
     yaml.indent(mapping=2, sequence=4, offset=2)
     content = yaml.load(PACKAGE_ROOT / "dvc.yaml")
     for stage in content["stages"].values():
-        stage = stage.get("do", stage)
         stage["deps"] = [path for path in stage["deps"] if path.startswith(_DATA_PREFIXES)]
     text = io.StringIO()
     yaml.dump(content, text)

@@ -45,9 +45,8 @@ def log_results(project: Project, params: Params) -> list[str]:
     try:
         client = connect(project)
         mlflow.set_experiment(experiment_id=open_experiment(client, project))
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-            # The signature is explicit, so MLflow needs neither.
-            warnings.filterwarnings("ignore", ".*(Add type hints|An input example was not provided)")
+        # MLflow asks for type hints and an input example, which the explicit signature makes needless.
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
             lines = []
             if params.reproduce.studies:
                 lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))

@@ -88,14 +88,16 @@ def held(condition: np.ndarray, delay_s: float, step_s: float) -> np.ndarray:
     return numbers - last_false > frames_in(delay_s, step_s)
 
 
-def lagged(values: np.ndarray, lags_s: np.ndarray | float, step_s: float) -> np.ndarray:
-    """Return the values `lags_s` ago, interpolated. Before the first frame they are the first frame's.
+def lagged(values: np.ndarray, lags_s: np.ndarray | float, step_s: float, at: np.ndarray | None = None) -> np.ndarray:
+    """Return the values `lags_s` before each frame, or each of `at`, interpolated.
+
+    Before the first frame they are the first frame's.
 
     The shape is (n_frames, *lags_s.shape, *values.shape[1:]).
     """
     lags = np.round(np.asarray(lags_s) / step_s, 6)
     whole = np.floor(lags).astype(int)
-    later = np.maximum(np.subtract.outer(np.arange(len(values)), whole), 0)
+    later = np.maximum(np.subtract.outer(np.arange(len(values)) if at is None else at, whole), 0)
     share = np.reshape(lags - whole, lags.shape + (1,) * (values.ndim - 1))
     return values[later] * (1 - share) + values[np.maximum(later - 1, 0)] * share
 

@@ -1,5 +1,6 @@
 """The model file: one detector as JSON, with its format version, its features and its provenance."""
 
+import hashlib
 import json
 import re
 from dataclasses import dataclass, field
@@ -68,7 +69,13 @@ def settings_of(detector: Detector) -> dict[str, Any]:
     return to_plain(detector)
 
 
+def _checksum(settings: Any) -> str:
+    """A weight that has changed is still a number, so only a checksum can tell."""
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def model_to_json(model: Model) -> str:
+    settings = settings_of(model.detector)
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -76,7 +83,8 @@ def model_to_json(model: Model) -> str:
         "kind": model.detector.kind,
         "features": model.detector.features,
         "provenance": model.provenance,
-        "settings": settings_of(model.detector),
+        "checksum": _checksum(settings),
+        "settings": settings,
     }
     return json.dumps(content, allow_nan=False, separators=(",", ":")) + "\n"
 
@@ -111,4 +119,6 @@ def _model_from(content: dict[str, Any]) -> Model:
     detector = build_detector(content.get("kind"), content.get("settings"), "settings")
     if content.get("features") != list(detector.features):
         raise InputError("features are not those that this kind of detector reads.")
+    if "checksum" in content and content["checksum"] != _checksum(content["settings"]):
+        raise InputError("The settings do not match their checksum; if you edited them, remove the checksum.")
     return Model(name, detector, provenance)

@@ -1,9 +1,9 @@
 """The data-mining function of Gomes (2016, section 5.3): the nearest stored window gives the class."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..features.frames import TEN_FEATURES, Frames
 from .detector import Detector, Evidence, frames_in, held, lagged, require, require_duration, require_positive
@@ -16,9 +16,9 @@ def ten_features(frames: Frames) -> np.ndarray:
     return np.column_stack([frames.frequency_deviation_hz, *(frames[name] for name in TEN_FEATURES[1:])])
 
 
-def feature_windows(frames: Frames, window_s: float, rows: int) -> np.ndarray:
-    """Return the window that ends at each frame, oldest row first: shape (n_frames, rows, 10)."""
-    return lagged(ten_features(frames), window_s / rows * np.arange(rows)[::-1], frames.step_s)
+def feature_windows(frames: Frames, window_s: float, rows: int, ends: np.ndarray) -> np.ndarray:
+    """Return the windows that end at the frames `ends`, oldest row first: shape (n_ends, rows, 10)."""
+    return lagged(ten_features(frames), window_s / rows * np.arange(rows)[::-1], frames.step_s, ends)
 
 
 def trip_logic(classes: np.ndarray, distances: np.ndarray, min_dist: float, trip_alert: int | None) -> np.ndarray:
@@ -75,10 +75,15 @@ class NearestWindow(Detector):
         """Return the frames at which a window ends, with its nearest stored window's class and distance."""
         numbers = frames.first_number + np.arange(1, len(frames) + 1)
         ends = np.flatnonzero(numbers % max(frames_in(self.window_s, frames.step_s), 1) == 0)
-        windows = feature_windows(frames, self.window_s, self.windows.shape[1])[ends] / self.scales
+        windows = feature_windows(frames, self.window_s, self.windows.shape[1], ends) / self.scales
         size = self.windows[0].size
-        distances = cdist(windows.reshape(-1, size), self.windows.reshape(-1, size))
-        return ends, self.classes[distances.argmin(axis=1)], distances.min(axis=1)
+        windows, stored = windows.reshape(-1, size), self.windows.reshape(-1, size)
+        nearest = np.argmax(windows @ stored.T - self._half_squares, axis=1)
+        return ends, self.classes[nearest], np.linalg.norm(windows - stored[nearest], axis=1)
+
+    @cached_property
+    def _half_squares(self) -> np.ndarray:
+        return (self.windows**2).sum(axis=(1, 2)) / 2
 
     def evidence(self, frames: Frames) -> Evidence:
         ends, classes, distances = self.classify(frames)

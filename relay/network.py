@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..features.frames import Frames
-from .detector import require
-from .scored import Scored
+from .detector import frames_in, require, require_duration
+from .scored import Scored, margin
 from .summaries import Summaries, squash
 
 
@@ -33,16 +33,22 @@ def forward(layers: tuple[Layer, ...], inputs: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Network(Scored):
-    """Under `restraint_pu` of voltage, a fault hides the grid, and the score is capped at `restrained_score`."""
+    """A deep fault hides the grid, and the swing after it looks like an island for a while.
+
+    So for `restraint_s` after the voltage was under `restraint_pu`, all stages but the last need
+    `restraint_score` more.
+    """
 
     kind = "network"
     summaries: Summaries
     layers: tuple[Layer, ...]
     restraint_pu: float
-    restrained_score: float
+    restraint_s: float
+    restraint_score: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_duration(self, "restraint_s")
         widths = [len(self.summaries.signal_of_input), *(len(layer.biases) for layer in self.layers)]
         fits = widths[:-1] == [len(layer.weights) for layer in self.layers] and widths[-1] == 1
         require(fits, "layers must lead from the summaries to one output.")
@@ -50,17 +56,20 @@ class Network(Scored):
     @property
     def memory_s(self) -> float:
         # At 50 Hz, the one-frame boxes can push the oldest edge out.
-        return super().memory_s + self.summaries.edges_s[-1] + 0.01 * len(self.summaries.edges_s)
+        return super().memory_s + max(self.summaries.edges_s[-1], self.restraint_s) + 0.01 * len(self.summaries.edges_s)
 
     @property
     def features(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*(s.name for s in self.summaries.changes + self.summaries.levels), "voltage_pu"]))
 
-    def log_odds(self, frames: Frames) -> np.ndarray:
+    def scores(self, frames: Frames) -> np.ndarray:
         return forward(self.layers, squash(self.summaries.raw(frames)))
 
-    def restrain(self, log_odds: np.ndarray, frames: Frames) -> np.ndarray:
-        return np.where(frames["voltage_pu"] < self.restraint_pu, np.minimum(log_odds, self.restrained_score), log_odds)
+    def restraint(self, frames: Frames) -> np.ndarray:
+        """Return what is added to the thresholds of the faster stages at each frame."""
+        dips = np.append(0, np.cumsum(frames["voltage_pu"] < self.restraint_pu))
+        first = np.maximum(np.arange(len(frames)) - frames_in(self.restraint_s, frames.step_s), 0)
+        return self.restraint_score * (dips[1:] > dips[first])
 
-    def scores(self, frames: Frames) -> np.ndarray:
-        return self.restrain(self.log_odds(frames), frames)
+    def margins(self, frames: Frames) -> np.ndarray:
+        return margin(self.scores(frames), self.stages, frames.step_s, self.restraint(frames))

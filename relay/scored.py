@@ -29,9 +29,12 @@ def trailing_mean(scores: np.ndarray, window_s: float, step_s: float) -> np.ndar
     return means
 
 
-def margin(scores: np.ndarray, stages: tuple[Stage, ...], step_s: float) -> np.ndarray:
-    """Return how far the nearest stage is above its threshold."""
-    return np.max([trailing_mean(scores, stage.window_s, step_s) - stage.threshold for stage in stages], axis=0)
+def margin(
+    scores: np.ndarray, stages: tuple[Stage, ...], step_s: float, restraint: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Return how far the nearest stage is above its threshold. `restraint` raises all thresholds but the last."""
+    *faster, last = (trailing_mean(scores, stage.window_s, step_s) - stage.threshold for stage in stages)
+    return np.max([*(each - restraint for each in faster), last], axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,20 +31,13 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
     print(f"Wrote a project in {folder}. Run 'dvc repro' there; commit it before 'dvc exp run'.")
 
 
-def stage(
-    name: Annotated[Stage, Argument(metavar="STAGE")],
-    detector: Annotated[str | None, Argument(metavar="[DETECTOR]", help="For train.")] = None,
-) -> None:
+def stage(name: Annotated[Stage, Argument(metavar="STAGE")]) -> None:
     """Run one stage of dvc.yaml. `dvc repro` calls this."""
-    from ...records.errors import InputError
     from ..params import load_params
     from ..project import Project
 
-    if (name == "train") != (detector is not None):
-        raise InputError("The train stage, and no other, takes a detector's name.")
     project = Project.around_here()
-    params = load_params(project.params)
-    import_module(f"..stages.{name}", __package__).run(project, params, *filter(None, [detector]))
+    import_module(f"..stages.{name}", __package__).run(project, load_params(project.params))
 
 
 def trial(
@@ -77,27 +70,38 @@ def trial(
 
 def export(
     detector: Annotated[
-        str | None, Option(metavar="NAME", help="A name or a model file. Default: recommended.")
+        list[str] | None,
+        Option(
+            metavar="NAME", help="A name or a model file. Repeat it to trip on any of several. Default: recommended."
+        ),
     ] = None,
     run: Annotated[
         str | None, Option(metavar="ID", help="Take the model from this MLflow run, parent or child.")
     ] = None,
+    target: Annotated[Literal["wheel", "c"], Option(help="A Python wheel, or C99 for firmware.")] = "wheel",
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A folder to add the wheel to. Default: replace the one in dist.")
+        Path | None, Option("--output", "-o", help="The folder. Default: replace the export in dist or dist/c.")
     ] = None,
+    max_flash_kb: Annotated[float, Option(help="Refuse a C model whose data is larger.")] = 1024,
 ) -> None:
-    """Build the islanding_relay wheel of one detector."""
-    from ..cards import card_of
+    """Build the relay package of a detector."""
+    from ..cards import card_of, combine
     from ..catalog import find_models
     from ..project import RECOMMENDED, Project
-    from ..wheel import build_wheel
 
     project = Project.around_here()
     if run:
         from ..mlflow_store import model_of_run
 
-        model, card = model_of_run(project, run, detector)
+        chosen = [model_of_run(project, run, name) for name in detector or [None]]
     else:
-        [model] = find_models(project, [detector or RECOMMENDED])
-        card = card_of(project, model)
-    print(build_wheel(model, card, output or project.dist, replace_others=output is None))
+        chosen = [(model, card_of(project, model)) for model in find_models(project, detector or [RECOMMENDED])]
+    model, card = combine(chosen)
+    if target == "c":
+        from ..firmware.package import build_c_package
+
+        print(build_c_package(model, card, output or project.dist / "c", max_flash_kb))
+    else:
+        from ..wheel import build_wheel
+
+        print(build_wheel(model, card, output or project.dist, replace_others=output is None))

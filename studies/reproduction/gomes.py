@@ -38,6 +38,7 @@ _FAULT_BUSES = ("B3", "B10", "B6", "B9", "B8")
 #: Table 6.10.
 _SWEEP_OFF = {"I": (), "II": ("k3", "k10"), "III": ("k6", "k9", "k8")}
 _SWEEP_POINTS = 451
+_USUAL_ISLAND_S = 0.6
 #: Our first frame comes at 3.5 cycles, so windows of 5 and of 10 cycles both end here.
 _WINDOW_EDGE_S = 23 / 60
 #: Table 6.1's twelve types of cluster, and how many of each the trees of 5, 10, 15 and 30 cycles have.
@@ -102,7 +103,7 @@ def _feeder() -> Feeder:
     return load_feeder("gomes")
 
 
-def run_case(case: Case) -> tuple[Frames, dict[str, str | float]]:
+def run_case(case: Case, after_s: float = DEADLINE_S) -> tuple[Frames, dict[str, str | float]]:
     """Return the frames at the generator's bus, and the event's row. Faults stay to the end."""
     feeder = _feeder()
     # At 1 pu the valve is wide open, so the stator's loss comes off the power.
@@ -115,14 +116,19 @@ def run_case(case: Case) -> tuple[Frames, dict[str, str | float]]:
         actions.append(Open("k0", at_s))
     if case.kind == "fault":
         actions.append(Fault(case.fault_bus, "AG", 0.001, at_s))
-    run = simulate(feeder, actions, at_s + DEADLINE_S + 0.01, name=str(case))
+    run = simulate(feeder, actions, at_s + after_s + 0.01, name=str(case))
     island_s = run.interrupted_s["k0"][0] if case.kind == "island" else np.nan
     return extract(sample(run)), {"kind": case.kind, "event_s": at_s, "island_s": island_s}
 
 
 def _trips(case: Case, detectors: dict[str, Detector]) -> tuple[list[float | None], float]:
-    frames, row = run_case(case)
-    return [detector.trip_s(frames) for detector in detectors.values()], float(row["island_s"])
+    # Detectors are causal, so a short run does where all of them have tripped by its end.
+    frames, row = run_case(case, _USUAL_ISLAND_S if case.kind == "island" else DEADLINE_S)
+    trips_s = [detector.trip_s(frames) for detector in detectors.values()]
+    if None in trips_s and case.kind == "island":
+        frames, row = run_case(case)
+        trips_s = [detector.trip_s(frames) for detector in detectors.values()]
+    return trips_s, float(row["island_s"])
 
 
 def _outcomes(cases: list[Case], detectors: dict[str, Detector], mapper: Mapper) -> dict[str, Outcomes]:

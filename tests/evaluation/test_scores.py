@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from islanding.evaluation.scores import summarise, wilson_interval
+from islanding.evaluation.zones import zone_of
 from islanding.models.dataset import Outcomes
 
 NONE = np.nan
@@ -25,3 +27,11 @@ def test_the_scoring_rules():
 
 def test_no_detection_gives_no_time():
     assert summarise(Outcomes(np.array([NONE, NONE]), np.array([1, NONE])))["median_ms"] is None
+
+
+def test_the_zones_area_is_that_of_a_known_rectangle():
+    points_pu = 0.02 * np.sinh(np.random.default_rng(0).uniform(-4, 4, (20_000, 2)))
+    table = pd.DataFrame(points_pu, columns=["dp_pu", "dq_pu"]).assign(kind="island")
+    missed = (np.abs(points_pu) < [0.05, 0.2]).all(axis=1)
+    zone = zone_of(table, Outcomes(np.where(missed, NONE, 1.1), np.ones(len(table))), 0.6)
+    assert (zone.area_pu2, zone.largest_missed_pu) == pytest.approx((0.1 * 0.4, 0.2), rel=0.04)

@@ -3,13 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
+from sklearn.svm import SVC
 
 from helpers import PARAMS
 from islanding.evaluation.leakage import pre_event_auc
+from islanding.evaluation.scores import summarise
 from islanding.features.extractor import extract
 from islanding.models.dataset import Events
+from islanding.models.train_classifiers import as_forest
 from islanding.models.training import train_detector
+from islanding.relay.classifiers import KernelMachine, index_rows, standardised
+from islanding.relay.scored import Stage
 from islanding.simulator.events import run_event
 from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.plan import plan_events
@@ -65,3 +71,37 @@ def test_the_time_before_an_event_does_not_give_it_away(splits):
         for e in (train, test)
     ]
     assert pre_event_auc(*late) > 0.9
+
+
+@pytest.mark.parametrize("name", ["recommended", "decision_tree", "random_forest", "svm", "classical_tuned"])
+def test_a_detector_keeps_to_its_security_target_and_needs_true_labels(splits, name):
+    train, validation, test = splits
+    small = {"recommended": {"epochs": 8}, "classical_tuned": {}}.get(name, {"frames": 3000})
+    recipe, rng = PARAMS.recipe(name).but(**small), np.random.default_rng(0)
+    detector, _ = train_detector(recipe, train, validation, security_target=0.95)
+    assert summarise(validation.outcomes(detector))["security"] >= 0.95
+    assert test.outcomes(detector).balanced_accuracy > 0.8
+    if name != "classical_tuned":
+        fakes = [train_detector(recipe, shuffled(train, rng), shuffled(validation, rng), 0.95)[0] for _ in range(3)]
+        assert np.mean([test.outcomes(fake).balanced_accuracy for fake in fakes]) < 0.62
+
+
+def test_our_run_time_gives_scikit_learns_scores(splits):
+    frames = splits[0].frames[0]
+    rows = np.vstack([index_rows(f)[::9] for f in splits[0].frames[:40]])
+    labels = np.abs(rows[:, 0]) > 0.05
+    fitted = RandomForestClassifier(5, random_state=0, bootstrap=False).fit(rows, labels)
+    leaves = [(t.tree_, t.apply(index_rows(frames))) for t in fitted.estimators_]
+    expected = np.mean(
+        [(t.value[n, 0, 1] * t.n_node_samples[n] + 1) / (t.n_node_samples[n] + 2) for t, n in leaves], axis=0
+    )
+    np.testing.assert_allclose(as_forest([t.tree_ for t in fitted.estimators_]).scores(frames), expected, atol=1e-6)
+
+    points = standardised(rows, np.zeros(32), np.ones(32))
+    machine = SVC(gamma=0.1).fit(points, labels)
+    ours = KernelMachine(
+        (Stage(0, 0),), np.zeros(32), np.ones(32), machine.support_vectors_, machine.dual_coef_[0], 0.1
+    )
+    np.testing.assert_allclose(
+        ours.scores(frames) + machine.intercept_, machine.decision_function(np.arcsinh(index_rows(frames))), atol=1e-9
+    )

@@ -1,14 +1,18 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import skbio
 
-from helpers import ROOT, run
+from helpers import DATA, PARAMS, ROOT, run, synthetic
+from islanding.pipeline.labels import read_labels
 from islanding.pipeline.params import load_params
+from islanding.pipeline.project import Project
 from islanding.records.errors import InputError
+from islanding.records.io import write_record
 
 
 def islanding(folder, *arguments, ok=True):
@@ -32,6 +36,38 @@ def test_simulate_inspect_features_replay(tmp_path):
     trips = {(verdict["record"], verdict["detector"]): verdict["trip_s"] for verdict in verdicts}
     assert 0.53 < trips["a.cfg", "rocof_2"] < 0.6
     assert {trip_s for (record, _), trip_s in trips.items() if record == "b.csv"} == {None}
+
+
+def test_a_folder_replays_past_a_bad_file_and_without_currents(tmp_path):
+    folder = tmp_path / "records"
+    record = synthetic(ramp_hz_s=2)
+    write_record(folder / "a $x$.cfg", record)
+    (folder / "b.csv").write_text("nothing here")
+    pd.DataFrame(record.voltage_v, record.time_s, ["va", "vb", "vc"]).to_csv(folder / "c.csv", index_label="time_s")
+    flags = ["--detector", "rocof_1", "--detector", DATA / "recommended-format-1.json", "--plot", "plots", "--json"]
+    result = run("islanding", "replay", "records", *flags, cwd=tmp_path, ok=False)
+    verdicts = {(Path(v["record"]).name, v["detector"]): v["trip_s"] for v in json.loads(result.stdout)}
+    assert set(verdicts) == {("a $x$.cfg", "rocof_1"), ("a $x$.cfg", "recommended"), ("c.csv", "rocof_1")}
+    assert verdicts["c.csv", "rocof_1"] == verdicts["a $x$.cfg", "rocof_1"] > 0
+    assert "b.csv: has no samples" in result.stderr
+    assert "c.csv: Skipped, for want of currents: recommended." in result.stderr
+    assert {path.name for path in (tmp_path / "plots").iterdir()} == {"a $x$.png", "c.png"}
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("a.csv,Islanding,0.5,10,1", "line 2: kind: 'islanding' is no kind of event. Did you mean 'island'"),
+        ("b.csv,island,0.5,10,1", "there is no b.csv"),
+        ("a.csv,fault_island,0.5,10,1", "needs island_s"),
+        ("a.csv,island,0.5,10,1\na.csv,fault,0.5,10,1", "lists a.csv twice"),
+    ],
+)
+def test_a_bad_label_is_named(tmp_path, row, message):
+    write_record(tmp_path / "data/recordings/a.csv", synthetic())
+    (tmp_path / "data/recordings/labels.csv").write_text(f"file,kind,event_s,kv,mva\n{row}\n")
+    with pytest.raises(InputError, match=message):
+        read_labels(Project(tmp_path), PARAMS)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +102,7 @@ def test_init_overwrites_nothing(tmp_path):
         ("delay_s: 0.033,", "delay_s: -1,", "detectors.rocof_2: delay_s must be"),
         ("quiet:", "quite:", "simulate.kinds.quite"),
         ("snr_db: [40, 70]", "snr_db: [70, 40]", "simulate.instrument.snr_db: write a range"),
-        ("detector: recommended", "detector: best", "export.detector: no 'best'"),
+        ("detector: recommended", "detector: best", "evidence.detector: no 'best'"),
     ],
 )
 def test_a_bad_parameter_is_named(tmp_path, old, new, message):

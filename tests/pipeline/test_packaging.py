@@ -28,7 +28,7 @@ def test_a_folder_imports_only_those_below_it():
 
 def test_the_stages_depend_on_code_that_exists():
     for stage in YAML().load(ROOT / "dvc.yaml")["stages"].values():
-        code = [path for path in stage.get("do", stage)["deps"] if path.split("/")[0] in LAYERS]
+        code = [path for path in stage["deps"] if path.split("/")[0] in LAYERS]
         assert code
         assert all((ROOT / path).exists() for path in code)
 
@@ -54,10 +54,14 @@ def test_the_installed_product_runs_a_project(tmp_path, route):
     tools = {"bin": environment / "bin"}
     run("islanding", "init", project, **tools)
     params = YAML().load(project / "params.yaml")
-    params["simulate"]["events"] = 40
+    params["simulate"]["events"] = 60
+    params["evidence"].update(detector="rocof_1", unseen_feeders=False, ambient_s=0)
+    params["export"]["detector"] = "rocof_1"
     params["reproduce"]["studies"] = []
     params["detectors"] = {"rocof_1": params["detectors"]["rocof_1"]}
     YAML().dump(params, project / "params.yaml")
     run("dvc", "repro", cwd=project, **tools)
     assert json.loads((project / "reports/metrics.json").read_text())["rocof_1"]["dependability"] > 0
     assert len(list(project.glob("dist/islanding_relay-*.whl"))) == 1
+    run("islanding", "export", "--detector", "rocof_1", "--target", "c", cwd=project, **tools)
+    assert (project / "dist/c/src/islanding_relay.c").is_file()

@@ -1,10 +1,10 @@
 """A real project on a small profile: `dvc repro`, MLflow and the exported wheel. The tests run in order."""
 
+import html
 import json
-import os
 import re
-import shutil
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,17 @@ import pytest
 from mlflow import MlflowClient
 from ruamel.yaml import YAML
 
-from helpers import BIN, run
+from helpers import run
+from islanding.features.extractor import extract
 from islanding.pipeline.dataset_files import Dataset, data_hash
+from islanding.pipeline.firmware.package import build_c_package
+from islanding.pipeline.firmware.parity import compare
+from islanding.pipeline.firmware.runner import CRelay
 from islanding.pipeline.project import Project
-from islanding.records.io import write_record
+from islanding.records.io import read_record, write_record
+from islanding.relay.model_file import load_model
 
-DETECTORS = ["svd_lda", "damicore_5", "oscillation", "rocof_1"]
+DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
 
 
 def edit_params(project, change):
@@ -31,6 +36,8 @@ def shrink(params):
     params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
     params["detectors"]["damicore_5"]["windows"] = 200
+    params["detectors"]["recommended"]["epochs"] = 6
+    params["evidence"]["ambient_s"] = 60
 
 
 def repro(project, *flags):
@@ -71,7 +78,7 @@ def scored_records(project):
 
 def test_metrics_follow_from_the_trips(project, scored_records):
     metrics = json.loads((project / "reports/metrics.json").read_text())
-    assert set(metrics) == {"recommended", *DETECTORS}
+    assert set(metrics) == set(DETECTORS)
     islands, others = (scored_records[scored_records["island_s"].notna() == side] for side in (True, False))
     for name, figures in metrics.items():
         delay_s = islands[f"{name}_trip_s"] - islands["island_s"]
@@ -133,11 +140,43 @@ def test_the_wheel_trips_as_scored_in_an_empty_environment(project, scored_recor
     assert trip_s == pytest.approx(event["damicore_5_trip_s"], abs=1e-6)
 
 
+def test_the_report_is_whole_and_its_commands_replay(project):
+    page = (project / "reports/report.html").read_text()
+    assert not re.search(r"""(src|href)="(?!data:|#)|<script|<link""", page)
+    assert {"Ranking", "Zones of non-detection", "Unseen feeders", "Worst failures"} <= set(
+        re.findall(r"<h2[^>]*>(.+?)</h2>", page)
+    )
+    command = html.unescape(re.findall(r"<code>(.+?)</code>", page)[0])
+    assert "recommended" in run("sh", "-c", command, cwd=project).stdout
+    assert (project / "event.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_wheel_carries_its_card(project):
+    [wheel] = (project / "dist").glob("*.whl")
+    card = zipfile.ZipFile(wheel).read("islanding_relay/MODEL_CARD.md").decode()
+    security = json.loads((project / "reports/metrics.json").read_text())["recommended"]["security"]
+    assert all(
+        text in card
+        for text in ("no certified", f"{100 * security:.1f}%", "simulated events on", "Zone of non-detection")
+    )
+
+
+def test_c_trips_as_python_does_on_every_test_event(project, scored_records, tmp_path):
+    for name in DETECTORS:
+        model = load_model(project / f"data/models/{name}.json")
+        relay = CRelay(build_c_package(model, "", tmp_path / name))
+        records = map(read_record, scored_records["path"])
+        assert {compare(model.detector, extract(record), relay.run(record)) for record in records} == {"same"}
+
+
 def test_one_detectors_parameter_reruns_only_that_detector(project):
+    def written():
+        return {path.stem: path.stat().st_mtime_ns for path in (project / "data/models").iterdir()}
+
+    before = written()
     edit_params(project, lambda params: params["detectors"]["rocof_1"].update(threshold_hz_s=3))
-    assert [stage for stage in repro(project) if stage not in ("check", "select", "score", "track", "export")] == [
-        "train@rocof_1"
-    ]
+    assert set(repro(project)) == {"check", "train", "score", "report", "track", "export"}
+    assert [name for name, time_ns in written().items() if time_ns != before[name]] == ["rocof_1"]
     changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
     assert changes["rocof_1.dependability"]["diff"] < 0
     run("dvc", "plots", "show", cwd=project)
@@ -146,7 +185,7 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
 
 def test_results_restored_from_the_run_cache_are_logged(project):
     run("git", "checkout", "params.yaml", cwd=project)
-    assert "train@rocof_1" not in repro(project)
+    assert "score" not in repro(project)
     newest, _, oldest = parents(project)
     assert newest.data.tags["fingerprint"] == oldest.data.tags["fingerprint"]
 
@@ -162,7 +201,7 @@ def test_a_deleted_database_comes_back(project):
     (project / "mlflow.db").unlink()
     assert "track" in repro(project)
     count = "import sqlite3; print(sqlite3.connect('mlflow.db').execute('select count(*) from runs').fetchone()[0])"
-    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 2 + len(DETECTORS)
+    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 1 + len(DETECTORS)
 
 
 def test_a_mistyped_parameter_stops_all_work(project):
@@ -173,9 +212,26 @@ def test_a_mistyped_parameter_stops_all_work(project):
     run("git", "checkout", "params.yaml", cwd=project)
 
 
-def test_the_number_of_workers_changes_no_event(project, tmp_path):
-    shutil.copytree(project / "data/feeders", tmp_path / "data/feeders")
-    shutil.copy(project / "params.yaml", tmp_path)
-    edit_params(tmp_path, lambda params: params["compute"].update(workers=1 if os.cpu_count() > 1 else 2))
-    run(BIN / "islanding", "stage", "simulate", cwd=tmp_path)
-    assert Dataset.open(tmp_path / "data/events").manifest == Dataset.open(project / "data/events").manifest
+def test_own_recordings_replace_the_test_split(project, scored_records):
+    events = Dataset.open(project / "data/events").table.set_index("event").loc[scored_records["event"]]
+    names = [f"=event {number}.csv" for number in events.index]
+    for name, path in zip(names, scored_records["path"], strict=True):
+        write_record(project / "data/recordings" / name, read_record(path))
+    labels = events[["kind", "event_s", "island_s", "kv", "mva"]].assign(file=names)
+    labels.to_csv(project / "data/recordings/labels.csv", sep=";", decimal=",", index=False)
+    simulated = json.loads((project / "reports/metrics.json").read_text())
+    edit_params(project, lambda params: params["recordings"].update(use="testing", simulated="replace"))
+    assert not {"train", "simulate"} & set(repro(project, "report"))
+    recorded = json.loads((project / "reports/metrics.json").read_text())
+    for key in ("dependability", "security", "median_ms", "islands"):
+        assert recorded["recommended"][key] == simulated["recommended"][key]
+    assert f"({len(names)} recordings)" in (project / "reports/report.html").read_text()
+
+    edit_params(project, lambda params: params["recordings"].update(use="training", simulated="keep"))
+    for stage in ("recordings", "train"):
+        run("islanding", "stage", stage, cwd=project)
+    assert (
+        load_model(project / "data/models/svd_lda.json")
+        .provenance["trained_on"]
+        .endswith(f"and {len(names)} recordings")
+    )

@@ -6,14 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from helpers import PARAMS, frames_of, synthetic
+from helpers import DATA, PARAMS, frames_of, shared, synthetic
 from islanding.features.extractor import extract
 from islanding.models.settings import fixed_detector
 from islanding.records.errors import InputError
 from islanding.relay.frequency_shape import Oscillation, SvdLda
 from islanding.relay.model_file import Model, load_model, model_to_json, save_model
 from islanding.relay.nearest_window import ISLAND, NON_ISLAND, SUSPECT, NearestWindow, trip_logic
+from islanding.relay.replay import ReadOptions
 from islanding.relay.stream import Relay
+from islanding.simulator.actions import Open
+from islanding.simulator.feeder_file import load_feeder
+from islanding.simulator.instrument import Instrument, sample
+from islanding.simulator.solver import simulate
 
 FIXED = {name: detector for name in PARAMS.detectors if (detector := fixed_detector(PARAMS.recipe(name)))}
 WINDOWS = np.zeros((3, 5, 10))
@@ -138,3 +143,32 @@ def test_a_damaged_model_is_refused(tmp_path, spoil, message):
     (tmp_path / "m.json").write_text(json.dumps(spoil(json.loads(model_to_json(Model("m", ALL["svd_lda"]))))))
     with pytest.raises(InputError, match=message):
         load_model(tmp_path / "m.json")
+
+
+def test_a_cut_off_model_is_refused(tmp_path):
+    (tmp_path / "m.json").write_bytes((DATA / "recommended-format-1.json").read_bytes()[:90_000])
+    with pytest.raises(InputError, match="is damaged"):
+        load_model(tmp_path / "m.json")
+
+
+def test_a_changed_digit_is_noticed(tmp_path):
+    (tmp_path / "m.json").write_text((DATA / "recommended-format-1.json").read_text().replace("0.0012,", "0.7012,", 1))
+    with pytest.raises(InputError, match="checksum"):
+        load_model(tmp_path / "m.json")
+
+
+def test_the_network_streams_as_it_scores():
+    model = load_model(DATA / "recommended-format-1.json")
+    for name, breaker in (("gomes", "k0"), ("cable20", "recloser")):
+        record = sample(simulate(load_feeder(name), [Open(breaker, 1.6)], 2.0), Instrument(snr_db=50))
+        relay = Relay(model, **vars(record.nameplate), sample_rate_hz=record.sample_rate_hz)
+        for k in range(0, len(record.voltage_v), 100):
+            relay.feed(record.voltage_v[k : k + 100], record.current_a[k : k + 100])
+        assert 1.6 < relay.trip_s == model.detector.trip_s(extract(record)) < 1.8
+
+
+@pytest.mark.parametrize(("case", "is_island"), [("island_deficit", True), ("load_on", False), ("fault_ag", False)])
+def test_the_network_on_another_simulators_events(case, is_island):
+    frames = ReadOptions(kv=11.9, mva=12.6).measure(shared(f"reference/dpsim/{case}.csv"))[1]
+    trip_s = load_model(DATA / "recommended-format-1.json").detector.trip_s(frames)
+    assert 0.5 < trip_s < 0.7 if is_island else trip_s is None

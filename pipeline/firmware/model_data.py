@@ -1,0 +1,188 @@
+"""A detector as the constant data of relay/c, with the room that its state needs."""
+
+import math
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records.errors import InputError
+from ...relay.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
+from ...relay.classifiers import Forest, KernelMachine
+from ...relay.detector import Detector, frames_in
+from ...relay.frequency_shape import Morphology, Oscillation, SvdLda
+from ...relay.model_file import Model
+from ...relay.nearest_window import NearestWindow
+from ...relay.network import Network
+from ...relay.scheme import any_of
+from ...relay.scored import Scored
+from .c_source import Definitions, literal
+
+#: Memories are longest at 60 Hz.
+_STEP_S = 1 / 120
+
+
+class Member(NamedTuple):
+    kind: str
+    settings: str
+    counters: int
+    floats: int
+
+
+def _frames(duration_s: float) -> int:
+    # One more, in case single precision rounds the other way.
+    return frames_in(duration_s, _STEP_S) + 1
+
+
+def _history(span_s: float) -> int:
+    return _frames(span_s) + 2
+
+
+def _member(data: Definitions, kind: str, counters: int, floats: int, **fields: object) -> Member:
+    return Member(kind, data.struct(f"isl_{kind}", **fields), counters, floats)
+
+
+def _limits(data: Definitions, limits: list[tuple[str, float, float, float]], min_voltage_pu: float) -> Member:
+    rows = [(f"ISL_{name.upper()}", *map(float, numbers)) for name, *numbers in limits]
+    name = data.array("isl_limit", "limits", rows)
+    return _member(data, "limits", len(rows), 0, limits=name, count=len(rows), min_voltage_pu=float(min_voltage_pu))
+
+
+def _scored(data: Definitions, detector: Scored, kind: str, counters: int, floats: int, **fields: object) -> Member:
+    stages = data.array("float", "stages", [(float(s.window_s), float(s.threshold)) for s in detector.stages], "2")
+    floats += sum(_frames(stage.window_s) for stage in detector.stages)
+    return _member(data, kind, counters + len(detector.stages), floats, stages=(stages, len(detector.stages)), **fields)
+
+
+def _network(data: Definitions, network: Network) -> Member:
+    summaries = network.summaries
+    changes, levels = (
+        data.array("isl_signal", "signals", [(f"ISL_{signal.name.upper()}", float(signal.scale)) for signal in group])
+        for group in (summaries.changes, summaries.levels)
+    )
+    layers = [
+        (data.array("float", "weights", x.weights), data.array("float", "biases", x.biases), *x.weights.shape)
+        for x in network.layers
+    ]
+    widest = max(size for layer in network.layers for size in layer.weights.shape)
+    span = int(summaries.edges(_STEP_S)[-1]) + 1
+    return _scored(
+        *(data, network, "network", len(summaries.changes) + 1, 2 * widest + span * len(summaries.changes)),
+        changes=changes,
+        levels=levels,
+        edges_s=data.array("float", "edges_s", np.array(summaries.edges_s)),
+        layers=data.array("isl_layer", "layers", layers),
+        change_count=len(summaries.changes),
+        reach_count=summaries.reach_count,
+        level_count=len(summaries.levels),
+        box_count=len(summaries.edges_s),
+        layer_count=len(layers),
+        widest=widest,
+        restraint_pu=network.restraint_pu,
+        restraint_s=network.restraint_s,
+        restraint_score=network.restraint_score,
+    )
+
+
+def _convert(data: Definitions, d: Detector) -> Member:
+    def arrays(**c_types: str) -> dict[str, str]:
+        return {name: data.array(c_type, name, getattr(d, name)) for name, c_type in c_types.items()}
+
+    match d:
+        case FrequencyRelay():
+            return _limits(
+                data, [("frequency_hz", -s.under_hz, s.over_hz, s.delay_s) for s in d.stages], d.min_voltage_pu
+            )
+        case VectorShiftRelay():
+            limit_rad = math.radians(d.threshold_deg)
+            return _limits(data, [("vector_shift_rad", -limit_rad, limit_rad, 0)], d.min_voltage_pu)
+        case VoltageRelay():
+            under = [("lowest_phase_voltage_pu", s.limit_pu, math.inf, s.delay_s) for s in d.under]
+            return _limits(
+                data, under + [("highest_phase_voltage_pu", -math.inf, s.limit_pu, s.delay_s) for s in d.over], 0
+            )
+        case RocofRelay():
+            return _member(data, "rocof", 2, _history(d.window_s), **asdict(d))
+        case Morphology():
+            return _member(data, "morphology", 9, 8 * (_frames(d.element_s) + 1), **asdict(d))
+        case Oscillation():
+            return _member(data, "oscillation", 2, _history(2 * d.lag_s), **asdict(d))
+        case SvdLda():
+            weights = d.direction @ d.singular_vectors
+            settings = {name: getattr(d, name) for name in ("arm_hz", "window_s", "threshold", "delay_s")}
+            return _member(
+                data,
+                "svd_lda",
+                2,
+                _history(d.window_s),
+                **settings,
+                weights=data.array("float", "weights", weights),
+                points=len(weights),
+            )
+        case NearestWindow():
+            count, rows, features = d.windows.shape
+            return _member(
+                *(data, "damicore", features + 2, features * (_history(d.window_s) + rows)),
+                window_s=d.window_s,
+                min_dist=d.min_dist,
+                trip_alert=-1 if d.trip_alert is None else d.trip_alert,
+                rows=rows,
+                count=count,
+                **arrays(scales="float", windows="float", classes="uint8_t"),
+            )
+        case Network():
+            return _network(data, d)
+        case Forest():
+            return _scored(
+                data,
+                d,
+                "forest",
+                0,
+                0,
+                trees=len(d.roots),
+                **arrays(roots="uint32_t", right="uint32_t", splits="int8_t", values="float"),
+            )
+        case KernelMachine():
+            return _scored(
+                data,
+                d,
+                "svm",
+                0,
+                0,
+                count=len(d.weights),
+                gamma=d.gamma,
+                **arrays(centres="float", scales="float", vectors="float", weights="float"),
+            )
+    raise InputError(f"A detector of the kind '{d.kind}' has no C form. Export it as a wheel.")
+
+
+def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
+    """Return isl_model.h and isl_model.c by path."""
+    data = Definitions()
+    members = [_convert(data, detector) for detector in any_of(model.detector).members]
+    if data.data_bytes > 1000 * max_flash_kb:
+        raise InputError(
+            f"{model.name} holds {data.data_bytes / 1000:.0f} kB of data, over the limit of {max_flash_kb:g} kB. "
+            "Train a smaller one, or raise --max-flash-kb."
+        )
+    sizes = {
+        "NAME": f'"{model.name}"',
+        "MEMBERS": len(members),
+        "COUNTERS": sum(member.counters for member in members),
+        "FLOATS": max(sum(member.floats for member in members), 1),
+    }
+    banner = f"/* The model {model.name}. Written by islanding export. */"
+    header = [
+        banner,
+        "#ifndef ISL_MODEL_H",
+        "#define ISL_MODEL_H",
+        *(f"#define ISL_MODEL_{k} {v}" for k, v in sizes.items()),
+        "#endif",
+    ]
+    table = literal([(f"isl_decide_{member.kind}", member.settings) for member in members])
+    source = [
+        f'{banner}\n#include <math.h>\n\n#include "isl_detector.h"',
+        *data.texts,
+        f"const isl_member isl_members[] = {table};",
+    ]
+    return {"src/isl_model.h": "\n".join(header) + "\n", "src/isl_model.c": "\n\n".join(source) + "\n"}

@@ -1,0 +1,63 @@
+"""Compile an exported folder and run it from Python, to compare the two."""
+
+import ctypes
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...features.frames import NAMES, Frames
+from ...records.errors import InputError
+from ...records.record import Record
+
+_HEALTH, _TRIPPED, _FRAME = 7, 8, 16
+
+
+@dataclass(frozen=True)
+class CResult:
+    """Times count from the first sample given, and are those of the sample that completed a frame."""
+
+    trip_s: float | None
+    frames: Frames
+    health: np.ndarray
+
+
+class CRelay:
+    def __init__(self, folder: Path) -> None:
+        subprocess.run(["make", "--silent", "build/librelay.so"], cwd=folder, check=True)
+        self._library = ctypes.CDLL(str(folder.resolve() / "build" / "librelay.so"))
+        self._library.isl_relay_bytes.restype = self._library.isl_run.restype = ctypes.c_size_t
+        self._library.isl_run.argtypes = [
+            ctypes.c_void_p,
+            ctypes.c_void_p,
+            ctypes.c_size_t,
+            ctypes.c_void_p,
+            ctypes.c_void_p,
+        ]
+        self.state_bytes: int = self._library.isl_relay_bytes()
+        # Filled with NaN, so that any use of state that isl_init does not set shows.
+        self._state = ctypes.create_string_buffer(b"\xff" * self.state_bytes)
+
+    def run(self, record: Record, full_scale_v: float = 0, full_scale_a: float = 0) -> CResult:
+        """Start the relay, and feed it the record."""
+        nameplate = record.nameplate
+        config = (ctypes.c_float * 6)(
+            nameplate.nominal_hz, nameplate.kv, nameplate.mva, record.sample_rate_hz, full_scale_v, full_scale_a
+        )
+        if status := self._library.isl_init(self._state, config):
+            raise InputError(f"The C relay refuses the record's ratings or rate, with status {status}.")
+        return self.feed(record)
+
+    def feed(self, record: Record) -> CResult:
+        """Go on from the last call."""
+        samples = np.ascontiguousarray(np.hstack([record.voltage_v, record.current_a]), np.float32)
+        flags = np.empty(len(samples), np.uint8)
+        values = np.empty((int(2 * record.nominal_hz * record.duration_s) + 2, len(NAMES)), np.float32)
+        count = self._library.isl_run(
+            self._state, samples.ctypes.data, len(samples), flags.ctypes.data, values.ctypes.data
+        )
+        trips, ends = (np.flatnonzero(flags & bit) / record.sample_rate_hz for bit in (_TRIPPED, _FRAME))
+        return CResult(
+            float(trips[0]) if len(trips) else None, Frames(ends, values[:count], record.nominal_hz), flags & _HEALTH
+        )

@@ -1,0 +1,92 @@
+/* Replays a plain CSV record, with the columns time_s,va,vb,vc,ia,ib,ic, and prints the trip as JSON. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "islanding_relay.h"
+
+#define HEADER "time_s,va,vb,vc,ia,ib,ic"
+#define USAGE "usage: replay RECORD.csv --kv KV --mva MVA --hz 50|60\n"
+
+typedef struct {
+    FILE *file;
+    const char *path;
+    unsigned long line;
+} reader;
+
+static void fail(const reader *from, const char *cause) {
+    fprintf(stderr, "error: %s, line %lu: %s\n", from->path, from->line, cause);
+    exit(1);
+}
+
+static bool next_line(reader *from, char *text, int size) {
+    do {
+        if (!fgets(text, size, from->file)) return false;
+        from->line++;
+        text[strcspn(text, "\r\n")] = '\0';
+    } while (!*text);
+    return true;
+}
+
+static void skip_header(reader *from) {
+    char text[512];
+    rewind(from->file);
+    from->line = 0;
+    if (!next_line(from, text, sizeof text) || strcmp(text + (strncmp(text, "\xef\xbb\xbf", 3) ? 0 : 3), HEADER))
+        fail(from, "the header must be " HEADER ". 'islanding replay' reads other forms.");
+}
+
+static bool next_row(reader *from, double row[7]) {
+    char text[512], *place = text, *end;
+    if (!next_line(from, text, sizeof text)) return false;
+    for (int k = 0; k < 7; k++, place = end + 1) {
+        row[k] = strtod(place, &end);
+        if (end == place || *end != (k < 6 ? ',' : '\0')) fail(from, "expected seven numbers with commas between.");
+    }
+    return true;
+}
+
+static float flag(int argc, char **argv, const char *name) {
+    for (int k = 2; k + 1 < argc; k += 2) {
+        if (!strcmp(argv[k], name)) return strtof(argv[k + 1], NULL);
+    }
+    fputs(USAGE, stderr);
+    exit(2);
+}
+
+int main(int argc, char **argv) {
+    static isl_relay relay;
+    isl_config config = {flag(argc, argv, "--hz"), flag(argc, argv, "--kv"), flag(argc, argv, "--mva"), 0, 0, 0};
+    reader from = {fopen(argv[1], "r"), argv[1], 0};
+    if (!from.file) {
+        perror(argv[1]);
+        return 1;
+    }
+    double row[7], first_s = 0, last_s = 0, trip_s = -1;
+    unsigned long count = 0;
+    for (skip_header(&from); next_row(&from, row); last_s = row[0]) {
+        if (!count++) first_s = row[0];
+    }
+    if (!(last_s > first_s)) fail(&from, "time must rise over at least two samples.");
+    const double rate_hz = (double)(count - 1) / (last_s - first_s);
+    config.sample_rate_hz = (float)rate_hz;
+    if (isl_init(&relay, &config) != ISL_OK) {
+        fputs("error: give --hz 50 or 60, ratings above zero, and at least 9 samples a cycle.\n", stderr);
+        return 1;
+    }
+
+    unsigned health = 0;
+    skip_header(&from);
+    for (unsigned long n = 0; next_row(&from, row); n++) {
+        float values[ISL_CHANNELS];
+        if (!(fabs((row[0] - first_s) * rate_hz - (double)n) < 0.45)) fail(&from, "the samples must be evenly spaced.");
+        for (int k = 0; k < ISL_CHANNELS; k++) values[k] = (float)row[k + 1];
+        if (isl_step(&relay, values, values + 3) && trip_s < 0) trip_s = (double)n / rate_hz;
+        health |= isl_health(&relay);
+    }
+    fclose(from.file);
+    printf("{\"detector\": \"%s\", \"health_seen\": %u, \"trip_s\": ", ISL_MODEL_NAME, health);
+    printf(trip_s < 0 ? "null}\n" : "%.6f}\n", trip_s);
+    return 0;
+}

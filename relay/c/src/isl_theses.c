@@ -1,0 +1,93 @@
+/* The detectors of Marchesan (2016) and Gomes (2016). */
+#include <math.h>
+
+#include "isl_detector.h"
+
+#define FEATURES 10
+enum { NON_ISLAND, SUSPECT, ISLAND };
+
+/* Dilates the signal if `sign` is 1, and erodes it if -1. */
+static float extreme(isl_context *context, float value, float sign, uint32_t size) {
+    const isl_history past = isl_remember(context, value, size);
+    float highest = sign * value;
+    for (uint32_t k = 0; k < size; k++) highest = fmaxf(highest, sign * past.values[k]);
+    return sign * highest;
+}
+
+bool isl_decide_morphology(const void *settings, isl_context *context) {
+    const isl_morphology *relay = settings;
+    const uint32_t size = isl_frames_in(context, relay->element_s) + 1;
+    const float signs[4] = {-1.0f, 1.0f, 1.0f, -1.0f};
+    float open_close = context->deviation_hz, close_open = context->deviation_hz;
+    for (int k = 0; k < 4; k++) {
+        open_close = extreme(context, open_close, signs[k], size);
+        close_open = extreme(context, close_open, -signs[k], size);
+    }
+    const float size_hz = fabsf(open_close + close_open) / 2.0f;
+    return isl_held(context, size_hz > relay->delayed_hz, isl_frames_in(context, relay->delay_s)) ||
+           size_hz > relay->instant_hz;
+}
+
+bool isl_decide_oscillation(const void *settings, isl_context *context) {
+    const isl_oscillation *relay = settings;
+    const float now_hz = context->deviation_hz, lag_s = relay->lag_s;
+    const isl_history past_hz = isl_remember_for(context, now_hz, 2.0f * lag_s);
+    const float swing_hz = isl_oscillation_hz(now_hz, isl_lagged(context, past_hz, lag_s),
+                                              isl_lagged(context, past_hz, 2.0f * lag_s), lag_s);
+    return isl_held(context, fabsf(now_hz) > relay->arm_hz && swing_hz < relay->threshold_hz,
+                    isl_frames_in(context, relay->delay_s));
+}
+
+bool isl_decide_svd_lda(const void *settings, isl_context *context) {
+    const isl_svd_lda *relay = settings;
+    const isl_history past_hz = isl_remember_for(context, context->deviation_hz, relay->window_s);
+    const float first_hz = isl_lagged(context, past_hz, relay->window_s);
+    const bool armed =
+        context->frames_before >= isl_frames_in(context, relay->window_s) && fabsf(first_hz) > relay->arm_hz;
+    float projection = 0.0f;
+    for (uint32_t k = 0; k < relay->points; k++) {
+        const float lag_s = relay->window_s * (float)(relay->points - 1 - k) / (float)relay->points;
+        projection += relay->weights[k] * fabsf(isl_lagged(context, past_hz, lag_s) - first_hz);
+    }
+    return isl_held(context, armed && projection > relay->threshold, isl_frames_in(context, relay->delay_s));
+}
+
+static uint32_t nearest(const isl_damicore *relay, const float *window, float *distance) {
+    const uint32_t size = relay->rows * FEATURES;
+    uint32_t best = 0;
+    float least = INFINITY;
+    for (uint32_t stored = 0; stored < relay->count; stored++) {
+        const float *other = relay->windows + stored * size;
+        float squares = 0.0f;
+        for (uint32_t k = 0; k < size && squares < least; k++) squares += (window[k] - other[k]) * (window[k] - other[k]);
+        if (squares < least) {
+            least = squares;
+            best = stored;
+        }
+    }
+    *distance = sqrtf(least);
+    return best;
+}
+
+bool isl_decide_damicore(const void *settings, isl_context *context) {
+    const isl_damicore *relay = settings;
+    isl_history past[FEATURES];
+    for (int k = 0; k < FEATURES; k++) past[k] = isl_remember_for(context, isl_index(context, k), relay->window_s);
+    float *window = context->floats;
+    context->floats += relay->rows * FEATURES;
+    uint32_t *frames_in_window = context->counters++;
+    if (++*frames_in_window < isl_frames_in(context, relay->window_s)) {
+        context->counters++; /* the suspect counter waits */
+        return false;
+    }
+    *frames_in_window = 0;
+
+    for (uint32_t row = 0; row < relay->rows; row++) {
+        const float lag_s = relay->window_s / (float)relay->rows * (float)(relay->rows - 1 - row);
+        for (int k = 0; k < FEATURES; k++) window[row * FEATURES + k] = isl_lagged(context, past[k], lag_s) / relay->scales[k];
+    }
+    float distance;
+    const int verdict = relay->classes[nearest(relay, window, &distance)];
+    const bool alert = isl_held(context, relay->trip_alert >= 0 && verdict != NON_ISLAND, (uint32_t)relay->trip_alert);
+    return alert || (verdict == ISLAND && distance < relay->min_dist);
+}

@@ -1,0 +1,72 @@
+/* An anti-islanding relay in C99. It is no certified protection device: see MODEL_CARD.md.
+ *
+ *     static isl_relay relay;
+ *     isl_config config = {60.0f, 11.9f, 12.6f, 3840.0f, 0.0f, 0.0f};
+ *     if (isl_init(&relay, &config) != ISL_OK) ...
+ *     for each sample: if (isl_step(&relay, volts, amperes)) open_the_breaker();
+ *
+ * Do not compile with -ffast-math: the checks for NaN depend on IEEE arithmetic.
+ */
+#ifndef ISLANDING_RELAY_H
+#define ISLANDING_RELAY_H
+
+#include "isl_measure.h"
+#include "isl_model.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct {
+    float nominal_hz;     /* 50 or 60 */
+    float kv;             /* rated, line to line, at the measuring point */
+    float mva;            /* the generator's rating */
+    float sample_rate_hz; /* from 9 samples a cycle to 1 MHz; it is used to 1/256 Hz */
+    float full_scale_v;   /* a sample of this magnitude is clipped; 0 for no check */
+    float full_scale_a;
+} isl_config;
+
+typedef enum { ISL_OK, ISL_BAD_FREQUENCY, ISL_BAD_RATING, ISL_BAD_SAMPLE_RATE, ISL_BAD_FULL_SCALE } isl_status;
+
+enum {
+    ISL_INVALID = 1, /* a sample was NaN, infinite or absurd within the last cycle; measurement restarts */
+    ISL_CLIPPED = 2, /* a sample reached full scale within the last cycle; measurement goes on */
+    ISL_DEAD = 4     /* there is no voltage; if no current flows either, measurement restarts */
+};
+
+/* All of the relay's state. Its fields are private. */
+typedef struct {
+    isl_config config;
+    float to_pu[2];
+    uint32_t cycle_samples, dead_samples;
+    uint32_t valid_run, in_range_run, no_voltage_run, nothing_run;
+    bool ready, measuring, has_frame, tripped;
+    isl_resampler resampler;
+    isl_phasor_meter phasors;
+    isl_index_meter indices;
+    float frame[ISL_INDEX_COUNT];
+    uint32_t frame_count;
+    uint32_t counters[ISL_MODEL_COUNTERS];
+    float history[ISL_MODEL_FLOATS];
+} isl_relay;
+
+/* Starts afresh. After any result but ISL_OK, isl_step never trips and the health is ISL_INVALID. */
+isl_status isl_init(isl_relay *relay, const isl_config *config);
+
+/* Takes one sample of phases A, B and C: volts to ground, and amperes out of the generator.
+ * Returns the trip flag, which latches. The relay is armed 3.5 cycles after a start or a restart. */
+bool isl_step(isl_relay *relay, const float voltage_v[3], const float current_a[3]);
+
+/* Clears the latch, and keeps the measurement. */
+void isl_reset_trip(isl_relay *relay);
+
+/* Returns the sum of ISL_INVALID, ISL_CLIPPED and ISL_DEAD that hold at the last sample. */
+unsigned isl_health(const isl_relay *relay);
+
+/* Returns the ISL_INDEX_COUNT indices if the last sample completed a frame, else a null pointer. */
+const float *isl_frame(const isl_relay *relay);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

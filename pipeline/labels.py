@@ -1,6 +1,8 @@
 """The table that says what happened in each of the user's recordings."""
 
+import logging
 from collections import Counter
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Literal, Self
 
@@ -14,6 +16,8 @@ from ..simulator.schema import Strict, validate
 from ..simulator.settings import ISLAND_KINDS, KINDS
 from .params import Params
 from .project import Project
+
+logger = logging.getLogger(__name__)
 
 OTHER = "other"
 _TEXT_COLUMNS = ("file", "voltage", "current")
@@ -72,6 +76,10 @@ def read_labels(project: Project, params: Params) -> list[Label]:
         names = [name.lower() for name in split_cells(line, separator)]
     if not lines:
         raise InputError(f"{path}: lists no record. It needs the header file,kind,event_s,kv,mva and a row for each.")
+    # A column of notes is the user's own business, but a mistyped one must be refused by name.
+    wanted = {name for name in names if get_close_matches(name, Label.model_fields, cutoff=0.7)}
+    if ignored := [name for name in names if name and name not in wanted]:
+        logger.warning("%s: these columns are not used: %s.", path, ", ".join(ignored))
     labels = []
     for number, line in lines:
         place, cells = f"{path}, line {number}", split_cells(line, separator)
@@ -80,7 +88,7 @@ def read_labels(project: Project, params: Params) -> list[Label]:
         row = {
             name: cell if name in _TEXT_COLUMNS else cell.lower().replace(",", ".")
             for name, cell in zip(names, cells, strict=False)
-            if cell
+            if cell and name in wanted
         }
         labels.append(validate(Label, row, place))
         record = (folder / labels[-1].file.replace("\\", "/")).resolve()

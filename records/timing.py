@@ -66,18 +66,24 @@ def _rounding_s(time_s: np.ndarray) -> float:
     return max(single_s, slack_s, 1e-10)
 
 
-def _straight_line(numbers: np.ndarray, time_s: np.ndarray) -> tuple[float, float]:
+def _straight_line(time_s: np.ndarray) -> tuple[float, float]:
     """Return the best step, and the furthest that a time lies from its place."""
-    numbers = numbers - numbers.mean()
-    offsets_s = time_s - time_s.mean()
-    step_s = float(numbers @ offsets_s / (numbers @ numbers))
-    numbers *= step_s
+    count = len(time_s)
+    numbers = np.arange(count, dtype=float)
+    numbers -= (count - 1) / 2
+    # Only the offsets from the chord are fitted: a sum over millions of whole times loses the digits that matter.
+    chord_s = float(time_s[-1] - time_s[0]) / (count - 1)
+    offsets_s = numbers * -chord_s
+    offsets_s += time_s
+    offsets_s -= offsets_s.mean()
+    correction_s = float(numbers @ offsets_s / (numbers @ numbers))
+    numbers *= correction_s
     offsets_s -= numbers
-    return step_s, float(max(offsets_s.max(), -offsets_s.min()))
+    return chord_s + correction_s, float(max(offsets_s.max(), -offsets_s.min()))
 
 
 def _even_rate_hz(time_s: np.ndarray, steps_s: np.ndarray) -> float | None:
-    step_s, worst_s = _straight_line(np.arange(len(time_s)), time_s)
+    step_s, worst_s = _straight_line(time_s)
     rounding_s = _rounding_s(time_s)
     # Where the step is as coarse as the rounding, a dropped row would pass for rounding.
     has_stray_step = 0 < np.count_nonzero(steps_s > 1.5 * step_s) < 0.01 * len(steps_s)
@@ -95,7 +101,7 @@ def _without_rounding(time_s: np.ndarray, steps_s: np.ndarray) -> np.ndarray:
     for start, stop in pairwise([0, *breaks, len(time_s)] if len(breaks) < 1000 else []):
         if stop - start > 16:
             numbers = np.arange(stop - start)
-            step_s, worst_s = _straight_line(numbers, time_s[start:stop])
+            step_s, worst_s = _straight_line(time_s[start:stop])
             if worst_s <= 0.75 * rounding_s:
                 time_s[start:stop] = time_s[start:stop].mean() + step_s * (numbers - numbers.mean())
     return time_s

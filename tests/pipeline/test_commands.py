@@ -130,3 +130,15 @@ def test_damicore_clusters_a_folder_with_awkward_names(tmp_path):
             for cell in row
         )
     assert (tmp_path / "out/tree.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_labels_may_have_notes_but_no_mistyped_column(tmp_path, caplog):
+    folder = tmp_path / "data/recordings"
+    folder.mkdir(parents=True)
+    (folder / "a.csv").touch()
+    (folder / "labels.csv").write_text("file,kind,event_s,kv,mva,notes\na.csv,island,0.5,11.9,12,storm\n")
+    assert [label.event_s for label in read_labels(Project(tmp_path), PARAMS)] == [0.5]
+    assert "notes" in caplog.text
+    (folder / "labels.csv").write_text("file,kind,event_s,kv,mva,island_time\na.csv,island,0.5,11.9,12,0.7\n")
+    with pytest.raises(InputError, match="island_time"):
+        read_labels(Project(tmp_path), PARAMS)

@@ -41,7 +41,7 @@ def regularise(time_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, floa
                 "Export waveforms, not magnitudes; or check the time's unit."
             )
         rate_hz = float(round(min(1 / np.median(fast_s), _MAX_RESAMPLED_HZ)))
-        time_s, span_s = _without_rounding(time_s - time_s[0], steps_s), time_s[-1] - time_s[0] + steps_s[-1]
+        time_s, span_s = _without_rounding(time_s - time_s[0], steps_s), time_s[-1] - time_s[0] + 1 / rate_hz
         complete[1:] &= np.diff(time_s) > 0
         notes.append(f"The samples are unevenly spaced, and were resampled to {rate_hz:g} a second.")
     del steps_s

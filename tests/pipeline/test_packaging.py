@@ -4,7 +4,6 @@ import shutil
 import sys
 import tomllib
 
-import pytest
 from ruamel.yaml import YAML
 
 from helpers import ROOT, run
@@ -33,28 +32,33 @@ def test_the_stages_depend_on_code_that_exists():
         assert all((ROOT / path).exists() for path in code)
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_installed_product_runs_a_project(tmp_path, route):
+def install(environment, requirement):
+    """Return the package's files as installed."""
+    flags = ["--python", environment, "--constraint", ROOT / "requirements.txt", "--reinstall-package", "islanding"]
+    run("uv", "pip", "install", *flags, requirement)
+    [package] = environment.glob("lib/*/site-packages/islanding")
+    return {path.relative_to(package): path.read_bytes() for path in package.rglob("*") if path.is_file()}
+
+
+def test_the_installed_product_runs_a_project(tmp_path):
     source, environment, project = tmp_path / "source", tmp_path / "env", tmp_path / "project"
     for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
         if (ROOT / name).is_file():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, source / name)
-    if route == "wheel":
-        run("uv", "build", "--python", sys.executable, "--out-dir", tmp_path, source)
-        [requirement] = tmp_path.glob("islanding-*.whl")
-    else:
-        for command in (["init"], ["add", "-A"], ["commit", "-m", "Copy"]):
-            run("git", *command, cwd=source)
-        requirement = f"git+{source.as_uri()}"
+    for command in (["init"], ["add", "-A"], ["commit", "-m", "Copy"]):
+        run("git", *command, cwd=source)
+    run("uv", "build", "--python", sys.executable, "--out-dir", tmp_path, source)
     run("uv", "venv", "--python", sys.executable, environment)
-    run("uv", "pip", "install", "--python", environment, "--constraint", ROOT / "requirements.txt", requirement)
+    # Both routes give the same files, so one run speaks for both.
+    from_git = install(environment, f"git+{source.as_uri()}")
+    assert install(environment, next(tmp_path.glob("islanding-*.whl"))) == from_git
     shutil.rmtree(source)
 
     tools = {"bin": environment / "bin"}
     run("islanding", "init", project, **tools)
     params = YAML().load(project / "params.yaml")
-    params["simulate"]["events"] = 60
+    params["simulate"]["events"], params["compute"]["workers"] = 60, 1
     params["evidence"].update(detector="rocof_1", unseen_feeders=False, ambient_s=0)
     params["export"]["detector"] = "rocof_1"
     params["reproduce"]["studies"] = []

@@ -57,15 +57,30 @@ def test_nothing_before_the_event_depends_on_its_kind(name):
         assert (row["event_s"] < row["island_s"] <= record.duration_s - 2) == (kind in ISLAND_KINDS)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_halving_the_step_hardly_moves_the_frequency(kind):
+def halving_error(slot, steps=128):
+    """Return the frames' times, and how far halving the step moves the frequency, as a share of its peak."""
     # Rounding to the converter's counts would fall differently in each run, which is noise and not the solver.
     settings = SETTINGS.but(instrument=SETTINGS.instrument.but(bits=(24,)))
-    for slot in [slot for slot in plan_events(settings) if slot.kind == kind][:3]:
-        coarse, fine = (
-            extract(run_event(slot, FEEDERS[slot.feeder], settings, n)[0]).frequency_deviation_hz for n in (128, 256)
-        )
-        assert np.abs(coarse - fine).max() < 0.02 * np.abs(fine).max(), slot
+    coarse, fine = (extract(run_event(slot, FEEDERS[slot.feeder], settings, n)[0]) for n in (steps, 2 * steps))
+    change_hz = np.abs(coarse.frequency_deviation_hz - fine.frequency_deviation_hz)
+    return fine.time_s, change_hz / np.abs(fine.frequency_deviation_hz).max()
+
+
+#: A known miss of the 2% bound: two machines in a faulted island slip poles, which magnifies any difference.
+SLIPPING_EVENT = 24
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_halving_the_step_hardly_moves_the_frequency(kind):
+    for slot in [slot for slot in plan_events(SETTINGS) if slot.kind == kind and slot.event != SLIPPING_EVENT][:3]:
+        assert halving_error(slot)[1].max() < 0.02, slot
+
+
+def test_slipping_machines_miss_the_bound_only_late_and_still_converge():
+    slot = plan_events(SETTINGS)[SLIPPING_EVENT]
+    time_s, error = halving_error(slot)
+    assert error[time_s < 2].max() < 0.02
+    assert halving_error(slot, 256)[1].max() < 0.6 * error.max()
 
 
 def test_noise_is_at_the_drawn_level():

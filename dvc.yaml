@@ -91,7 +91,9 @@ stages:
     deps:
       - data/params.checked
       - data/feeders
-      - evaluation
+      - evaluation/curve_plots.py
+      - evaluation/figures.py
+      - evaluation/scores.py
       - features
       - models
       - relay

@@ -56,6 +56,8 @@ def trade(metrics: Mapping[str, Metrics], curves: Mapping[str, Sequence[Metrics]
         axes.grid(alpha=0.3)
     grid[0].set_yscale("log")
     grid[0].yaxis.set_major_formatter("{x:g}")
+    grid[0].yaxis.set_minor_formatter("{x:g}")
+    grid[0].yaxis.set_major_formatter("{x:g}")
     for number, name in enumerate(table.drop(index=list(curves)).index, 1):
         grid[0].plot([], [], " ", label=f"{number} {name}")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, fontsize=8)

@@ -105,10 +105,10 @@ def _failures(findings: Findings, name: str) -> str:
                     "replay it": Code(f"{event['replay']} --detector {name} --plot event.png"),
                 }
             )
-    counts = (
-        f"{is_false.sum()} false trips and {is_missed.sum()} missed islands; up to {_FAILURES_SHOWN} of each are listed"
-    )
-    return _text(f"{name} has {counts}, with its three slowest detections.") + _table(rows)
+    counts = f"tripped falsely on {is_false.sum()} of the events, and missed {is_missed.sum()} of the islands"
+    return _text(
+        f"{name} {counts}. Up to {_FAILURES_SHOWN} of each are listed, with its three slowest detections."
+    ) + _table(rows)
 
 
 def _sections(findings: Findings) -> dict[str, str]:
@@ -151,9 +151,7 @@ def _sections(findings: Findings) -> dict[str, str]:
             f"{name} is trained and set again without each feeder and its machine, then scored on that feeder's test events."
         ) + _table([{"feeder left out": feeder, **_counted(figures)} for feeder, figures in unseen.items()])
     checks = (
-        [
-            f"{name} tripped in {evidence['ambient_trips']} of the minutes of {evidence['ambient_s']:g} s of ambient grid."
-        ]
+        [f"{name} tripped in {evidence['ambient_trips']} of {evidence['ambient_s'] / 60:g} minutes of ambient grid."]
         if evidence.get("ambient_s")
         else []
     )

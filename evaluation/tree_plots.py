@@ -22,6 +22,19 @@ _KIND_COLOURS = {
     "capacitor_switch": SKY,
     "quiet": GREY,
 }
+# Reds and oranges are kept for islands.
+_SPARE_COLOURS = (
+    "navy",
+    "indigo",
+    "mediumpurple",
+    "olive",
+    "lawngreen",
+    "turquoise",
+    "darkslategray",
+    "palegreen",
+    "magenta",
+    "lavender",
+)
 _CLASS_COLOURS = {"non-island cluster": "white", "suspect cluster": PURPLE, "island cluster": "black"}
 _MAX_LABELLED_LEAVES = 160
 _MAX_LABEL_CHARACTERS = 32
@@ -59,7 +72,7 @@ def _draw_ring(axes: Axes, angles: np.ndarray, colours: Sequence[Any], inner: fl
 def event_trees(trees: Mapping[str, dict[str, list]]) -> Figure:
     """One panel for each detector's stored tree: a ring coloured by event, and one by the cluster's class."""
     figure, grid = panels(max(len(trees), 1), columns=2, width=6, height=6)
-    spare = cycle(colormaps["Dark2"](range(8)).tolist() + colormaps["Set3"](range(12)).tolist())
+    spare = cycle(_SPARE_COLOURS)
     kinds = sorted({kind for stored in trees.values() for kind in stored["kinds"]})
     colour_of = {kind: _KIND_COLOURS.get(kind) or next(spare) for kind in kinds}
     class_colours = list(_CLASS_COLOURS.values())

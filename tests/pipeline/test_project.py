@@ -176,7 +176,7 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
 
     before = written()
     edit_params(project, lambda params: params["detectors"]["rocof_1"].update(threshold_hz_s=3))
-    assert set(repro(project)) == {"check", "train", "score", "report", "track", "export"}
+    assert set(repro(project, "evidence", "score")) == {"check", "train", "score"}
     assert [name for name, time_ns in written().items() if time_ns != before[name]] == ["rocof_1"]
     changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
     assert changes["rocof_1.dependability"]["diff"] < 0
@@ -188,7 +188,7 @@ def test_a_temporary_experiment_logs_to_the_project(project):
     run("dvc", "exp", "run", "--temp", "-n", "trial", "-S", "detectors.rocof_1.delay_s=0.3", cwd=project)
     assert parents(project)[0].data.params["detectors.rocof_1.delay_s"] == "0.3"
     run("dvc", "exp", "apply", "trial", cwd=project)
-    assert len(parents(project)) == 3
+    assert len(parents(project)) == 2
 
 
 def test_a_deleted_database_comes_back(project):

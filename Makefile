@@ -5,16 +5,23 @@ export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: repro test install lock
+.PHONY: repro test lint kernels install lock
 
 repro: install
 	"$(BIN)/dvc" repro
 
 test: install
+	$(MAKE) --no-print-directory -j 2 lint kernels
+	"$(BIN)/pytest" -n 2 --dist loadfile
+
+lint: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/pyright"
-	"$(BIN)/pytest" -n 2 --dist loadfile
+
+# Compiles the solver once, beside the linters; each test process would else do so for itself.
+kernels: install
+	"$(BIN)/islanding" simulate gomes --duration 1 -o .venv/warm-up.csv >/dev/null
 
 install: .venv/installed
 

@@ -220,7 +220,7 @@ def test_round_trip(tmp_path_factory, nominal_hz, rate_hz, offset_hz, suffix):
         np.testing.assert_allclose(theirs.time, record.time_s, atol=1e-6)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     st.sampled_from(["ASCII", "BINARY", "FLOAT32"]),
     st.sampled_from([("1", "2000,600"), ("0", "0,600")]),

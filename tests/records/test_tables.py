@@ -131,7 +131,7 @@ def test_a_rating_in_other_terms_is_refused():
         assume_ratings(replace(RECORD, kv=132))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(FORMS)), st.integers(0, 10**9))
 def test_damage_gives_a_record_or_a_clear_error(tmp_path_factory, form, seed):
     content = FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode()

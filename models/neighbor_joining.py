@@ -53,19 +53,42 @@ def neighbor_joining(distances: np.ndarray) -> Tree:
 
 
 @njit(cache=True)
-def _closest_pair(matrix: np.ndarray, spread: np.ndarray, count: int) -> tuple[int, int]:
+def _row_minimum(matrix: np.ndarray, spread: np.ndarray, i: int) -> float:
+    least = np.inf
+    for j in range(i):
+        least = min(least, matrix[i, j] - spread[j])
+    return least
+
+
+@njit(cache=True)
+def _closest_pair(matrix: np.ndarray, spread: np.ndarray, floors: np.ndarray, slack: float) -> tuple[int, int]:
+    """Return the first pair of the least criterion. `floors[i]` is at most row i's minimum, so most rows go unread."""
+    likeliest = np.argmin(floors[1 : len(spread)] - spread[1:]) + 1
+    ceiling = _row_minimum(matrix, spread, likeliest) - spread[likeliest]
     best, first, second = np.inf, 1, 0
-    for i in range(1, count):
-        row, limit = matrix[i], best + spread[i]
-        # Counting is a loop that vectorises; few rows need the second look.
-        better = 0
-        for j in range(i):
-            better += row[j] - spread[j] < limit
-        if better:
+    for i in range(1, len(spread)):
+        if floors[i] - spread[i] > min(ceiling, best) + slack:
+            continue
+        floors[i] = _row_minimum(matrix, spread, i)
+        if floors[i] < best + spread[i]:
             for j in range(i):
-                if row[j] - spread[j] - spread[i] < best:
-                    best, first, second = row[j] - spread[j] - spread[i], i, j
+                if matrix[i, j] - spread[j] - spread[i] < best:
+                    best, first, second = matrix[i, j] - spread[j] - spread[i], i, j
     return first, second
+
+
+@njit(cache=True)
+def _lower_floors(floors: np.ndarray, matrix: np.ndarray, spread: np.ndarray, before: np.ndarray, i: int, j: int) -> None:
+    """Keep the floors true after a join, which moved every spread and put other nodes in places `i` and `j`."""
+    rise = -np.inf
+    for k in range(len(spread)):
+        if k != i and k != j:
+            rise = max(rise, spread[k] - before[k])
+    floors[: len(spread)] -= rise
+    for place in (i, j):
+        floors[place] = -np.inf
+        for k in range(place + 1, len(spread)):
+            floors[k] = min(floors[k], matrix[place, k] - spread[place])
 
 
 @njit(cache=True)
@@ -74,9 +97,11 @@ def _join(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     leaves = len(matrix)
     parents, lengths = np.empty(2 * leaves - 3, np.int64), np.empty(2 * leaves - 3)
     nodes, sums = np.arange(leaves), matrix.sum(axis=1)
+    spread, floors = sums / (leaves - 2), np.full(leaves, -np.inf)
+    # Far above the floors' rounding, so that no tie is skipped.
+    slack = 1e-9 * max(matrix.max(), -matrix.min())
     for count in range(leaves, 3, -1):
-        spread = sums[:count] / (count - 2)
-        i, j = _closest_pair(matrix, spread, count)
+        i, j = _closest_pair(matrix, spread, floors, slack)
         new, gap = 2 * leaves - count, matrix[i, j]
         parents[nodes[i]] = parents[nodes[j]] = new
         lengths[nodes[i]] = (gap + spread[i] - spread[j]) / 2
@@ -94,6 +119,8 @@ def _join(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for k in range(last):
             matrix[i, k] = matrix[k, i] = matrix[last, k]
         matrix[i, i] = 0.0
+        before, spread = spread, sums[:last] / (last - 2)
+        _lower_floors(floors, matrix, spread, before, i, j)
     for k in range(3):
         a, b = (k + 1) % 3, (k + 2) % 3
         parents[nodes[k]] = 2 * leaves - 3

@@ -1,5 +1,7 @@
 """The `islanding` command."""
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -9,6 +11,8 @@ import typer
 from .. import __version__
 from ..records.errors import InputError, describe
 from .commands import clustering, feeders, projects, recordings, simulation, studies
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -45,6 +49,9 @@ def _islanding(
 
 def main() -> None:
     logging.basicConfig(format="%(message)s")
+    # Searching the libraries' objects for cycles, while importing and on exit, is a fifth of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app()
     except (InputError, OSError) as error:

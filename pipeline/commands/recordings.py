@@ -1,11 +1,23 @@
 """Commands that read records."""
 
+import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from .options import AsJson, Current, Kv, Mva, Polarity, Rate, RecordPath, Voltage, print_facts
+
+
+def _import_comtrade_without_pandas() -> None:
+    """It would load pandas, a quarter of a replay's time, for a method that we do not call."""
+    if "pandas" not in sys.modules:
+        sys.modules["pandas"] = None  # pyright: ignore[reportArgumentType]
+        try:
+            import_module("comtrade")
+        finally:
+            del sys.modules["pandas"]
 
 
 def inspect(
@@ -84,6 +96,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Show when each detector would have tripped, in seconds from the first sample."""
+    _import_comtrade_without_pandas()
     from ...relay.replay import ReadOptions, format_verdicts, replay_all
     from ..catalog import find_models
     from ..project import Project

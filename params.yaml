@@ -181,3 +181,35 @@ export:
 
 reproduce:
   studies: [marchesan, gomes]
+
+# The rest is for studies/dvc.yaml, outside the default run. docs/transition.md explains these keys.
+transition:
+  feeder: colorado
+  detectors: [hybrid, transfer_trip_50ms, transfer_trip_200ms, recommended, rocof_1]
+  seed: 2020
+  dispatch_mw: null  # null keeps the feeder file's
+  snr_db: 60
+  load: {scale: 2, data: null, components: 3}
+  wind: {generator: wind, mean_m_s: 8, shape: 2, cut_in_m_s: 3.5, rated_m_s: 12, cut_out_m_s: 25}
+  hybrid:
+    onset_pu: 0.002
+    min_voltage_change_pu: 0.01
+    max_voltage_change_pu: 0.5
+    frequency_change_pu: 0.005
+    probe_pu: 0.05
+    probe_s: 0.5
+  envelope:
+    frequency_pu: 0.05
+    voltage_pu: 0.2
+    grace_s: 0.1
+    settled_frequency_pu: 0.01
+    settled_voltage_pu: 0.05
+    settle_s: 4
+  stopping: {variation: 0.02, min_runs: 300, max_runs: 3000}
+
+# docs/location.md explains these.
+location:
+  feeder: ieee34-orozco
+  seed: 2016
+  places: 4
+  resistances_ohm: [0.005, 10, 20, 40, 70, 100]

@@ -1,6 +1,6 @@
 """Our speed beside a peer's, in one run, on one core. Needs: pip install dpsim damicore scikit-bio
 
-python benchmarks/peers.py [emt] [damicore] [tree] [indices] [commands]
+python benchmarks/peers.py [emt] [damicore] [tree] [indices] [commands] [location]
 """
 
 import os
@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,9 @@ from islanding.simulator.actions import Open
 from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.instrument import Instrument, sample
 from islanding.simulator.solver import simulate
+from islanding.studies.location.cases import plan_cases
+from islanding.studies.location.locator import locate
+from islanding.studies.location.settings import LocationSettings
 
 
 def cpu_s(work: Callable[[], Any], repeats: int = 3) -> float:
@@ -116,8 +120,18 @@ def commands() -> None:
         report(f"islanding {' '.join(arguments)}", command_s(program, *arguments), "importing numpy", python_s)
 
 
+def location() -> None:
+    cases = plan_cases(load_feeder("ieee34-orozco"), LocationSettings(places=1))
+    cases = [(case, *case.records()) for case in cases if case.study == "resistance"]
+    simulation_s = cpu_s(cases[0][0].records)
+    for name, is_given in (("the generators' records", True), ("dynamic models", False)):
+        times_s = [cpu_s(partial(locate, c.feeder, r, own if is_given else {}), 1) for c, r, own in cases]
+        for figure, time_s in (("mean", float(np.mean(times_s))), ("worst", max(times_s))):
+            report(f"one location with {name}, {figure} of {len(cases)}", time_s, "simulating it", simulation_s)
+
+
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (emt, damicore, tree, indices, commands)}
+    benchmarks = {function.__name__: function for function in (emt, damicore, tree, indices, commands, location)}
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         for name in sys.argv[1:] or benchmarks:

@@ -33,6 +33,11 @@ def panels(count: int, columns: int, width: float, height: float, share: bool = 
     return figure, axes[:count]
 
 
+def as_text(name: str) -> str:
+    """Return a user's name in a form that matplotlib does not take for a formula."""
+    return name.replace("$", r"\$")
+
+
 def save(figure: Figure, path: Path) -> None:
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=100, metadata={"Software": None} if path.suffix.lower() == ".png" else None)

@@ -63,7 +63,7 @@ def _row_minimum(matrix: np.ndarray, spread: np.ndarray, i: int) -> float:
 @njit(cache=True)
 def _closest_pair(matrix: np.ndarray, spread: np.ndarray, floors: np.ndarray, slack: float) -> tuple[int, int]:
     """Return the first pair of the least criterion. `floors[i]` is at most row i's minimum, so most rows go unread."""
-    likeliest = np.argmin(floors[1 : len(spread)] - spread[1:]) + 1
+    likeliest = int(np.argmin(floors[1 : len(spread)] - spread[1:])) + 1
     ceiling = _row_minimum(matrix, spread, likeliest) - spread[likeliest]
     best, first, second = np.inf, 1, 0
     for i in range(1, len(spread)):
@@ -78,7 +78,9 @@ def _closest_pair(matrix: np.ndarray, spread: np.ndarray, floors: np.ndarray, sl
 
 
 @njit(cache=True)
-def _lower_floors(floors: np.ndarray, matrix: np.ndarray, spread: np.ndarray, before: np.ndarray, i: int, j: int) -> None:
+def _lower_floors(
+    floors: np.ndarray, matrix: np.ndarray, spread: np.ndarray, before: np.ndarray, i: int, j: int
+) -> None:
     """Keep the floors true after a join, which moved every spread and put other nodes in places `i` and `j`."""
     rise = -np.inf
     for k in range(len(spread)):

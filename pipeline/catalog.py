@@ -1,4 +1,4 @@
-"""Find detectors by name: the project's own, else the classical relays at their published settings."""
+"""Find parameters, feeders and detectors: the project's own, else those that ship with the package."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,14 +6,27 @@ from pathlib import Path
 from ..models.settings import fixed_detector
 from ..records.errors import InputError, suggest
 from ..relay.model_file import Model, load_model
-from .params import load_params
+from ..simulator.feeder import Feeder
+from ..simulator.feeder_file import load_feeder
+from .params import Params, load_params
 from .project import PACKAGE_ROOT, Project
+
+
+def params_at_hand(project: Project) -> Params:
+    """Return the project's parameters or, outside one, the shipped ones."""
+    is_project = (project.root / "dvc.yaml").is_file() and project.feeder("*").parent.is_dir()
+    return load_params(project.params if is_project else PACKAGE_ROOT / "params.yaml")
+
+
+def find_feeder(project: Project, name_or_path: str) -> Feeder:
+    """A name is the project's own feeder before it is a shipped one."""
+    own = project.feeder(name_or_path)
+    return load_feeder(own if own.is_file() else name_or_path)
 
 
 def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
     """Return the named detectors, or all at hand. A name may also be a model file's path."""
-    is_project = (project.root / "dvc.yaml").is_file() and project.feeder("*").parent.is_dir()
-    params = load_params(project.params if is_project else PACKAGE_ROOT / "params.yaml")
+    params = params_at_hand(project)
 
     def at_hand(name: str) -> Model | None:
         if name in params.detectors and (detector := fixed_detector(params.recipe(name))):

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..records.errors import InputError, describe
-from .commands import clustering, feeders, projects, recordings, simulation, studies
+from .commands import clustering, feeders, location, projects, recordings, settings, simulation, studies, transition
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -26,6 +26,9 @@ for command in (
     projects.trial,
     projects.export,
     clustering.damicore,
+    settings.settings,
+    transition.transition,
+    location.locate,
     studies.reproduce,
     projects.stage,
 ):

@@ -77,7 +77,10 @@ def read_rows(folder: Path, shard_count: int) -> pd.DataFrame:
 def write_index(folder: Path, shard_count: int, **facts: Any) -> None:
     digest = hashlib.sha256()
     for shard in range(shard_count):
-        digest.update(shard_path(folder, shard).read_bytes())
+        # The arrays, not the file: its zip headers differ between releases of Python.
+        with np.load(shard_path(folder, shard)) as stored:
+            for name in stored.files:
+                digest.update(stored[name])
     with atomic_path(folder / _TABLE) as scratch:
         read_rows(folder, shard_count).to_parquet(scratch, index=False)
     write_json(folder / _MANIFEST, {"format_version": FORMAT_VERSION, "data_hash": digest.hexdigest(), **facts})

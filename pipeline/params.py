@@ -11,6 +11,8 @@ from ..records.errors import InputError, suggest
 from ..relay.model_file import NAME_PATTERN
 from ..simulator.schema import Strict, read_yaml, validate
 from ..simulator.settings import EventSettings
+from ..studies.location.settings import LocationSettings
+from ..studies.transition.settings import TransitionSettings
 from .project import RECOMMENDED
 
 
@@ -61,6 +63,8 @@ class Params(Strict):
     evidence: Evidence = Evidence()
     export: Export = Export()
     reproduce: Reproduce = Reproduce()
+    transition: TransitionSettings = TransitionSettings()
+    location: LocationSettings = LocationSettings()
 
     @model_validator(mode="after")
     def _detectors_are_sound(self) -> Self:

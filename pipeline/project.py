@@ -16,8 +16,10 @@ class Project:
     def around_here(cls) -> "Project":
         """Return the project that holds the working directory; failing that, the directory itself."""
         here = Path.cwd()
-        root = next((folder for folder in here.parents if (folder / "dvc.yaml").is_file()), None)
-        return cls() if root is None or (here / "dvc.yaml").is_file() else cls(root)
+        # studies/ has a dvc.yaml too, but no parameters of its own.
+        found = [folder for folder in (here, *here.parents) if (folder / "dvc.yaml").is_file()]
+        root = next((folder for folder in found if (folder / "params.yaml").is_file()), found[0] if found else here)
+        return cls() if root == here else cls(root)
 
     @property
     def params(self) -> Path:

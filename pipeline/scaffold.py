@@ -17,11 +17,11 @@ _GITIGNORE = "/data/*\n!/data/feeders/\n!/data/recordings/\n/dist/\n/dvc_plots/\
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
-def _stages_without_code() -> str:
+def _stages_without_code(name: str) -> str:
     """A project has no source folders to depend on."""
     yaml = YAML()
     yaml.indent(mapping=2, sequence=4, offset=2)
-    content = yaml.load(PACKAGE_ROOT / "dvc.yaml")
+    content = yaml.load(PACKAGE_ROOT / name)
     for stage in content["stages"].values():
         stage["deps"] = [path for path in stage["deps"] if path.startswith(_DATA_PREFIXES)]
     text = io.StringIO()
@@ -32,7 +32,7 @@ def _stages_without_code() -> str:
 def init_project(folder: Path) -> None:
     has_git = shutil.which("git") is not None
     files = {
-        "dvc.yaml": _stages_without_code(),
+        **{name: _stages_without_code(name) for name in ("dvc.yaml", "studies/dvc.yaml")},
         "params.yaml": (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8"),
         ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
         "data/recordings/labels.csv": "file,kind,event_s,kv,mva\n",

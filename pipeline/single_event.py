@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from ..records.errors import InputError, suggest
 from ..records.record import Record
 from ..simulator.actions import Action, Close, Fault, Open
-from ..simulator.feeder import Feeder
-from ..simulator.instrument import Instrument, sample
+from ..simulator.feeder import SOURCE, Feeder
+from ..simulator.instrument import Instrument
+from ..simulator.metering import meter_at
 from ..simulator.solver import simulate
 from ..simulator.steady_state import Exchange, exchange_meter, solve_steady_state
 
@@ -29,6 +30,7 @@ class Request:
     switch: str | None
     snr_db: float | None
     seed: int
+    meter: str | None = None
 
 
 def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str, float | None]]:
@@ -36,9 +38,11 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     if request.event not in EVENTS:
         raise InputError(f"--event: there is no '{request.event}'. {suggest(request.event, EVENTS)}")
     feeder = feeder.with_load_scale(request.load_scale)
-    mva, breakers = feeder.protected.mva, [breaker.name for breaker in feeder.islanding_breakers()]
-    breaker = request.breaker or next(iter(breakers), "")
+    point = meter_at(feeder, request.meter or (feeder.protected.name if feeder.generators else SOURCE))
     islands, has_mismatch = request.event.endswith("island"), (request.dp_pu, request.dq_pu) != (None, None)
+    unit = feeder.protected if feeder.generators or islands or has_mismatch else None
+    mva, breakers = (unit.mva, [breaker.name for breaker in feeder.islanding_breakers()]) if unit else (1.0, [])
+    breaker = request.breaker or next(iter(breakers), "")
     if breaker not in breakers and (islands or has_mismatch or request.breaker):
         raise InputError(f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}")
     if has_mismatch:
@@ -47,7 +51,7 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
 
     actions: list[Action] = []
     if request.event.startswith("fault"):
-        feeder, bus = _fault_place(feeder, request.place or feeder.relay_meter.bus)
+        feeder, bus = _fault_place(feeder, request.place or (feeder.relay_meter if unit else point.meter).bus)
         actions.append(
             Fault(bus, request.fault_type.upper(), request.fault_ohm, request.at_s, request.at_s + request.fault_s)
         )
@@ -56,11 +60,13 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     if request.event.endswith("_switch"):
         actions.append(_toggle(feeder, request))
 
-    run = simulate(feeder, actions, request.duration_s, name=f"the {request.event} event")
+    run = simulate(feeder, actions, request.duration_s, meters=[point.meter], name=f"the {request.event} event")
     surplus_pu = run.start.power_mva(exchange_meter(feeder, breaker)) / mva if breaker else None
-    return sample(run, Instrument(snr_db=request.snr_db, seed=request.seed)), {
-        "generator_mw": feeder.protected.p_mw,
-        "generator_mvar": feeder.protected.q_mvar,
+    instrument = Instrument(snr_db=request.snr_db, seed=request.seed)
+    record = instrument.measure(run.readings[:, 0] * point.signs, run.step_rate_hz, run.lead_in_steps, point.nameplate)
+    return record, {
+        "generator_mw": feeder.protected.p_mw if unit else None,
+        "generator_mvar": feeder.protected.q_mvar if unit else None,
         "dp_pu": None if surplus_pu is None else surplus_pu.real,
         "dq_pu": None if surplus_pu is None else surplus_pu.imag,
         "island_s": next(iter(run.interrupted_s.get(breaker, [])), None),

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ from .mlflow_store import MODEL_ARTIFACT, connect, home, open_experiment
 from .parallel import with_progress
 from .params import Params
 from .project import RECOMMENDED, Project
+from .study_folder import SETTINGS, STUDIES
 from .wheel import PACKAGE, REQUIREMENTS, relay_sources
 
 _SIGNATURE = ModelSignature(
@@ -40,24 +43,34 @@ _SIGNATURE = ModelSignature(
 _MAX_PARAM_CHARACTERS = 250
 
 
-def log_results(project: Project, params: Params) -> list[str]:
-    """Log the results on disk, unless they are the latest logged already. Return lines that say which."""
+@contextmanager
+def tracking(project: Project) -> Iterator[MlflowClient]:
+    """Open the project's experiment."""
     try:
         client = connect(project)
         mlflow.set_experiment(experiment_id=open_experiment(client, project))
-        # MLflow asks for type hints and an input example, which the explicit signature makes needless.
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
-            lines = []
-            if params.reproduce.studies:
-                lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
-            logger = _Logger(project, params, client, Path(scratch))
-            settings = params.model_dump_json(include={"simulate", "recordings", "detectors"})
-            fingerprint = _fingerprint(
-                settings, [project.metrics, project.evidence, *map(project.model, params.detectors)]
-            )
-            return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
+        yield client
     except MlflowException as error:
         raise InputError(f"MLflow refused the run: {error.message} Check MLFLOW_TRACKING_URI and mlflow.db.") from None
+
+
+def log_results(project: Project, params: Params) -> list[str]:
+    """Log the results on disk, unless they are the latest logged already. Return lines that say which."""
+    # MLflow asks for type hints and an input example, which the explicit signature makes needless.
+    with tracking(project) as client, tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True):
+        lines = [log_side_study(project, name) for name in STUDIES if (project.reports / name / SETTINGS).is_file()]
+        if params.reproduce.studies:
+            lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
+        logger = _Logger(project, params, client, Path(scratch))
+        settings = params.model_dump_json(include={"simulate", "recordings", "detectors"})
+        fingerprint = _fingerprint(settings, [project.metrics, project.evidence, *map(project.model, params.detectors)])
+        return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
+
+
+def log_side_study(project: Project, name: str) -> str:
+    """Log a study with the settings that made it, which params.yaml may no longer hold."""
+    folder = project.reports / name
+    return log_study(project, name, folder, json.loads((folder / SETTINGS).read_text()))
 
 
 def log_study(project: Project, stage: str, folder: Path, settings: dict[str, Any]) -> str:
@@ -65,7 +78,8 @@ def log_study(project: Project, stage: str, folder: Path, settings: dict[str, An
 
     def log() -> None:
         mlflow.log_params(flatten(settings))
-        mlflow.log_metrics(flatten(json.loads((folder / "summary.json").read_text())))
+        figures = flatten(json.loads((folder / "summary.json").read_text()))
+        mlflow.log_metrics({re.sub(r"[^\w. -]", "_", k): float(v) for k, v in figures.items() if v is not None})
         mlflow.log_artifacts(str(folder))
 
     return _log_once(project, stage, _fingerprint(json.dumps(settings), sorted(folder.iterdir())), log)

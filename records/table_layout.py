@@ -107,7 +107,7 @@ def find_layout(lines: list[str]) -> Layout:
     sample = filled[first:][:: max((len(filled) - first) // _SAMPLED_LINES, 1)]
     rows = [cells for _, line in sample if _is_sample(cells := split_cells(line, separator))]
     width = int(np.median([_filled_width([row]) for row in rows]))
-    decimal = _decimal_mark(rows)
+    decimal = decimal_mark(rows)
     header = [line for _, line in filled[:first]]
     names, units = _names_and_units(header, separator, width)
     first_rows = [[_number_or_nan(cell, decimal) for cell in (row + [""] * width)[:width]] for row in rows[:50]]
@@ -135,7 +135,7 @@ def _number_or_nan(cell: str, decimal: str) -> float:
         return np.nan
 
 
-def _decimal_mark(rows: list[list[str]]) -> str:
+def decimal_mark(rows: list[list[str]]) -> str:
     """1,234 could be either, so only the numbers that cannot be thousands get a vote."""
     cells = [_tidy(cell) for row in rows for cell in row if _is_number(cell)]
     votes = {

@@ -66,4 +66,21 @@ class Setpoint:
     voltage_pu: float = 0.0
 
 
-Action = Open | Close | Fault | Setpoint | GridAction
+@dataclass(frozen=True)
+class HoldTorque:
+    """A machine's governor stops acting. A `Setpoint` then steps the shaft's torque itself."""
+
+    name: str
+    at_s: float
+
+
+@dataclass(frozen=True)
+class FormGrid:
+    """A machine's controls turn to rated voltage and frequency. A diesel becomes isochronous; steam keeps its droop."""
+
+    name: str
+    at_s: float
+
+
+Command = Setpoint | HoldTorque | FormGrid
+Action = Open | Close | Fault | Command | GridAction

@@ -98,8 +98,11 @@ class Feeder(Strict):
 
     def buses_joined_to(self, bus: str, without: Collection[str] = ()) -> list[str]:
         """Return the buses that `bus` reaches through closed elements not named in `without`."""
-        barred = {*without, *(breaker.name for breaker in self.breakers if not breaker.closed)}
-        return [bus, *(far for _, _, far in self._walk(bus, barred))]
+        return [bus, *(far for _, _, far in self.walk_from(bus, without))]
+
+    def walk_from(self, bus: str, without: Collection[str] = ()) -> Iterator[tuple[Series, str, str]]:
+        """Yield (element, near bus, far bus) for each of those buses, outwards."""
+        return self._walk(bus, {*without, *(breaker.name for breaker in self.breakers if not breaker.closed)})
 
     def islanding_breakers(self) -> list[Breaker]:
         """Return the breakers whose opening cuts the protected generator off from the source."""

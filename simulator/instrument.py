@@ -1,6 +1,7 @@
 """From the solver's steps to what a relay samples."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import signal
@@ -13,6 +14,11 @@ from .solver import Run
 
 #: The converter's range, in rated peaks of va, vb, vc, ia, ib and ic.
 FULL_SCALE = np.repeat([2.5, 20.0], 3)
+
+
+@lru_cache(maxsize=4)
+def _anti_alias_filter(cutoff_hz: float, rate_hz: float) -> np.ndarray:
+    return np.asarray(signal.butter(4, cutoff_hz, fs=rate_hz, output="sos"))
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Instrument:
         rate_hz = SAMPLES_PER_CYCLE * nominal_hz
         if step_rate_hz % rate_hz:
             raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
-        sections = signal.butter(4, self.cutoff_harmonic * nominal_hz, fs=step_rate_hz, output="sos")
+        sections = _anti_alias_filter(self.cutoff_harmonic * nominal_hz, step_rate_hz)
         filtered = np.asarray(signal.sosfilt(sections, readings.T))
         stride = round(step_rate_hz / rate_hz)
         samples, earlier = filtered[:, first_step::stride].T, filtered[:, first_step - 1 : -1 : stride].T

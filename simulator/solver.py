@@ -1,5 +1,6 @@
 """Electromagnetic-transient simulation of a feeder through timed actions."""
 
+import bisect
 import cmath
 import math
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..records.errors import InputError
-from .actions import Action, Close, Fault, Open, Setpoint
+from .actions import Action, Close, Command, Fault, Open
 from .elements import Meter
 from .feeder import Feeder
 from .grid import Ambient, GridAction, grid_frequency_hz, source_emf_v
@@ -18,7 +19,7 @@ from .loads import UPDATES_PER_CYCLE, start_legs
 from .network import build_network
 from .steady_state import SteadyState, solve_steady_state
 from .stepping import StepProgram, compile_step, fitted_rule
-from .units import change_setpoint, release_machines, start_units
+from .units import obey, release_machines, start_units
 
 STEPS_PER_CYCLE = 128
 MAX_DURATION_S = 600.0
@@ -67,8 +68,8 @@ def simulate(feeder: Feeder, actions: Sequence[Action], duration_s: float, **opt
     return simulation.result()
 
 
-def _operations(actions: Sequence[Action]) -> list[Open | Close | Setpoint]:
-    operations: list[Open | Close | Setpoint] = []
+def _operations(actions: Sequence[Action]) -> list[Open | Close | Command]:
+    operations: list[Open | Close | Command] = []
     for action in actions:
         if isinstance(action, Fault):
             operations.append(Close(action.name, action.at_s))
@@ -157,6 +158,15 @@ class Simulation:
             self._operate(self._pending.pop(0))
         self._advance(self._step_at(time_s), free=True)
 
+    def schedule(self, command: Command) -> None:
+        """Add a command to the run under way. One whose time has passed acts at once."""
+        bisect.insort(self._pending, command, key=lambda operation: operation.at_s)
+
+    def readings_since(self, time_s: float) -> np.ndarray:
+        """Return the rows of `Run.readings` from `time_s`, which may lie in the lead-in, up to now."""
+        rows = self._traces.readings[self._step_at(time_s) : self._step]
+        return rows.reshape(len(rows), -1, 6)
+
     def result(self) -> Run:
         """Return all that has been run so far."""
         done = slice(self._step)
@@ -171,9 +181,9 @@ class Simulation:
     def _step_at(self, time_s: float) -> int:
         return min(self._lead_in + round(time_s * self._rate_hz), self._step_count)
 
-    def _operate(self, action: Open | Close | Setpoint) -> None:
-        if isinstance(action, Setpoint):
-            change_setpoint(self._units, self._start.feeder.generators, action)
+    def _operate(self, action: Open | Close | Command) -> None:
+        if isinstance(action, Command):
+            obey(self._units, self._start.feeder.generators, action, self._rule.step_s)
             return
         network = self._start.network
         poles = network.branches[action.name]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..records.errors import InputError, suggest
-from .actions import Setpoint
+from .actions import Command, FormGrid, HoldTorque, Setpoint
 from .controls import CONSTANT, EXCITER, GOVERNOR, start_exciter, start_governor
 from .generator import DieselGovernor, Generator
 from .grid import BALANCED
@@ -74,11 +74,44 @@ def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle
         start_governor(units.governors[g], units.delay_lines[g], generator, torque, speed, step_s)
 
 
-def change_setpoint(units: Units, generators: tuple[Generator, ...], step: Setpoint) -> None:
+def obey(units: Units, generators: tuple[Generator, ...], command: Command, step_s: float) -> None:
+    g = _number_of(command.name, generators)
+    if isinstance(command, HoldTorque):
+        units.governors[g]["kind"] = CONSTANT
+    elif isinstance(command, FormGrid):
+        _form_grid(units, g, generators[g], step_s)
+    else:
+        change_setpoint(units, generators, command)
+
+
+def _number_of(name: str, generators: tuple[Generator, ...]) -> int:
     names = [generator.name for generator in generators]
-    if step.name not in names:
-        raise InputError(f"There is no generator '{step.name}'. {suggest(step.name, names)}")
-    g = names.index(step.name)
+    if name not in names:
+        raise InputError(f"There is no generator '{name}'. {suggest(name, names)}")
+    return names.index(name)
+
+
+def _form_grid(units: Units, g: int, generator: Generator, step_s: float) -> None:
+    if generator.exciter is None or generator.governor is None:
+        raise InputError(f"{generator.name} cannot hold an island. Give it a machine, an exciter and a governor.")
+    exciter, governor, settings = units.exciters[g], units.governors[g], generator.governor
+    if exciter["voltage_weight"] == 0:
+        exciter["voltage_weight"], exciter["reactive_weight"], exciter["sensed"] = 1, 0, 1
+    # The regulator is proportional, so it needs this much error to make the field of no load.
+    exciter["reference"] = 1 + exciter["ke"] / exciter["ka"]
+    if governor["kind"] == CONSTANT:
+        limits = settings.rated_power_pu * np.array([settings.min_pu, settings.max_pu])
+        torque = float(np.clip(units.rotors[g]["drive_torque"], *limits))
+        start_governor(governor, units.delay_lines[g], generator, torque, 1.0, step_s)
+    governor["speed_reference"] = 1
+    if isinstance(settings, DieselGovernor):
+        # Settled on the present error, its two leads give no kick, which the throttle's limit would turn round.
+        governor["droop_pu"], governor["box_rate"] = 0, 0
+        governor["box"] = governor["lead"] = governor["actuator"] = 1 - units.rotors[g]["speed"]
+
+
+def change_setpoint(units: Units, generators: tuple[Generator, ...], step: Setpoint) -> None:
+    g = _number_of(step.name, generators)
     units.inverters[g]["power"] += complex(step.p_pu, step.q_pu)
     exciter, governor = units.exciters[g], units.governors[g]
     exciter["reference"] += exciter["voltage_weight"] * step.voltage_pu + exciter["reactive_weight"] * step.q_pu

@@ -4,7 +4,14 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def _check_picture(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise BadParameter(f"{path}: unknown kind of picture. End the name in .png, .svg or .pdf.")
+    return path
+
 
 RecordPath = Annotated[Path, Argument(metavar="RECORD", help="A COMTRADE, text, Parquet or MATLAB file.")]
 Voltage = Annotated[str | None, Option(metavar="A,B,C", help="The voltage channels, where there is a choice.")]
@@ -14,6 +21,7 @@ Mva = Annotated[float | None, Option(help="The generator's rating.")]
 Rate = Annotated[float | None, Option(help="Samples in a second, where the file does not say.")]
 Polarity = Annotated[Literal["auto", "recorded", "reversed"], Option(help="Of the CTs. auto makes the power flow out.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", callback=_check_picture, help="Draw it: .png, .svg or .pdf.")]
 RecordOutput = Annotated[Path, Option("--output", "-o", help="NAME.cfg for COMTRADE, or NAME.csv.")]
 
 
@@ -24,6 +32,13 @@ def print_facts(facts: dict[str, Any], as_json: bool) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
         print(f"{name:{width}}  {_for_people(value)}")
+
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    lines = [list(rows[0]), *([_for_people(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)).rstrip())
 
 
 def _for_people(value: Any) -> str:

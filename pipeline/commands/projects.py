@@ -20,6 +20,8 @@ Stage = Literal[
     "reproduce",
     "track",
     "export",
+    "transition",
+    "location",
 ]
 
 

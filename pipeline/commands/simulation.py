@@ -31,6 +31,9 @@ def simulate(
     snr_db: Annotated[float | None, Option(help="Add noise this far under the ratings.")] = None,
     seed: Annotated[int, Option(min=0, help="Seeds the noise.")] = 0,
     as_json: AsJson = False,
+    meter: Annotated[
+        str | None, Option(help="Record elsewhere: at source (the substation), a breaker or a generator.")
+    ] = None,
 ) -> None:
     """Simulate one event, and write what the generator's relay sees."""
     from ...records.io import writer_for
@@ -53,6 +56,7 @@ def simulate(
         switch,
         snr_db,
         seed,
+        meter,
     )
     record, facts = simulate_request(load_feeder(feeder), request)
     write(output, record)

@@ -26,7 +26,7 @@ def test_a_folder_imports_only_those_below_it():
 
 
 def test_the_stages_depend_on_code_that_exists():
-    for stage in YAML().load(ROOT / "dvc.yaml")["stages"].values():
+    for stage in (s for name in ("dvc.yaml", "studies/dvc.yaml") for s in YAML().load(ROOT / name)["stages"].values()):
         code = [path for path in stage["deps"] if path.split("/")[0] in LAYERS]
         assert code
         assert all((ROOT / path).exists() for path in code)

@@ -198,6 +198,20 @@ def test_a_deleted_database_comes_back(project):
     assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 1 + len(DETECTORS)
 
 
+def test_a_study_runs_only_when_asked_and_is_logged(project):
+    assert not (project / "reports/transition").exists()
+    few = {"detectors": ["hybrid", "recommended"], "stopping": {"min_runs": 4, "max_runs": 4}}
+    edit_params(project, lambda params: params["transition"].update(few))
+    assert repro(project, "--single-item", "studies/dvc.yaml:transition") == ["studies/dvc.yaml:transition"]
+    [logged] = runs(project, "tags.stage = 'transition'")
+    survived = (
+        pd.read_csv(project / "reports/transition/runs.csv").query("detector == 'hybrid'")["result"] == "survived"
+    )
+    assert logged.data.metrics["hybrid.success_rate"] == survived.mean()
+    printed = json.loads(run("islanding", "transition", "--detector", "hybrid", "--json", cwd=project).stdout)
+    assert printed["detectors"]["hybrid"]["successes"] == survived.sum()
+
+
 def test_a_mistyped_parameter_stops_all_work(project):
     before = (project / "params.yaml").read_bytes()
     edit_params(project, lambda params: params["simulate"].update(sead=1, seed=5))

@@ -1,0 +1,26 @@
+# Studies outside the default run: dvc repro studies/dvc.yaml:transition
+# `persist` keeps DVC from restoring a stage from its run cache, which would log nothing to MLflow.
+stages:
+  transition:
+    wdir: ..
+    cmd: islanding stage transition
+    deps:
+      - data/feeders
+      - data/models
+      - data/recordings
+      - features
+      - relay
+      - simulator
+      - studies/transition
+      - pipeline/stages/transition.py
+    params: [transition]
+    outs:
+      - reports/transition: {cache: false, persist: true}
+
+  location:
+    wdir: ..
+    cmd: islanding stage location
+    deps: [data/feeders, records, simulator, studies/location, pipeline/stages/location.py]
+    params: [location, simulate.ambient, simulate.instrument]
+    outs:
+      - reports/location: {cache: false, persist: true}

@@ -1,0 +1,97 @@
+"""What the locator is told, and what it finds."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .generators import Timing
+from .search import Candidate
+from .sections import Sections
+
+#: Two candidates cannot be told apart if the worse one's misfit is under this factor of the best's, plus this margin.
+TIE_FACTOR, TIE_MARGIN = 2.0, 0.005
+
+
+@dataclass(frozen=True)
+class Options:
+    """
+    Attributes
+    ----------
+    at : str or None
+        Where the record was taken: 'source', a breaker or a transformer.
+    kv, mva : float or None
+        The rated voltage there, by default the record's own, and the feeder's full load, by default its loads' sum.
+    models : {"dynamic", "static"}
+        For generators without a record. The static ones are the thesis's.
+    pickup_a : float or None
+        The least current that counts as a fault. Default: 5% of the full load, or 50% if all three phases draw it.
+    """
+
+    at: str | None = None
+    kv: float | None = None
+    mva: float | None = None
+    models: Literal["dynamic", "static"] = "dynamic"
+    scale_loads: bool = True
+    pickup_a: float | None = None
+
+
+@dataclass(frozen=True)
+class Location:
+    """`candidates` are best first, and empty unless the `verdict` is 'fault'."""
+
+    verdict: Literal["fault", "no_fault", "outside"]
+    reason: str
+    sections: Sections
+    measured_at: str
+    candidates: list[Candidate] = field(default_factory=list)
+    timing: Timing | None = None
+    load_scale: list[float] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def fault_type(self) -> str | None:
+        return self.candidates[0].fault_type if self.candidates else None
+
+    @property
+    def tied(self) -> list[Candidate]:
+        """The best candidate, and those that the measurements cannot tell from it."""
+        return [each for each in self.candidates if each.misfit < TIE_FACTOR * self.candidates[0].misfit + TIE_MARGIN]
+
+    @property
+    def sentence(self) -> str:
+        if not self.candidates:
+            return self.reason
+        best, count = self.candidates[0], len(self.tied)
+        section = best.place.section
+        where = f"{best.place.distance_km:.3f} km from the substation, between {section.from_bus} and {section.to_bus}"
+        if section.line is None:
+            where = f"{best.place.distance_km:.3f} km from the substation, at {section.to_bus} behind {section.name}"
+        doubt = f" The first {count} candidates cannot be told apart." if count > 1 else ""
+        return f"{best.fault_type} fault of {best.resistance_ohm:.3g} ohm, {where}.{doubt}"
+
+    def as_plain(self) -> dict[str, Any]:
+        candidates = [
+            {
+                "from_bus": each.place.section.from_bus,
+                "to_bus": each.place.section.to_bus,
+                "distance_km": round(each.place.distance_km, 4),
+                "resistance_ohm": round(each.resistance_ohm, 3),
+                "element": each.place.section.name,
+                "fraction": round(each.place.fraction, 4),
+                "misfit": round(each.misfit, 5),
+                "as_good_as_best": each in self.tied,
+            }
+            for each in self.candidates
+        ]
+        return {
+            "fault_type": self.fault_type,
+            "candidates": candidates,
+            "verdict": self.verdict,
+            "answer": self.sentence,
+            "ambiguous": len(self.tied) > 1,
+            "measured_at": self.measured_at,
+            "feeder_length_km": round(self.sections.length_km, 4),
+            "inception_s": self.timing and round(self.timing.inception_s, 6),
+            "window_s": self.timing and [round(edge_s, 6) for edge_s in self.timing.window],
+            "load_scale": self.load_scale,
+            "notes": self.notes,
+        }

@@ -1,0 +1,1 @@
+"""Relay settings by formula, and the same curves by simulation."""

@@ -1,0 +1,110 @@
+"""The `transition` section of params.yaml. docs/transition.md explains each key."""
+
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from ...simulator.schema import Strict
+
+
+class Component(Strict):
+    """One Gaussian of the load. `covariance` is that of P and Q, in MW and Mvar squared."""
+
+    weight: PositiveFloat
+    p_mw: float
+    q_mvar: float
+    covariance: tuple[tuple[NonNegativeFloat, float], tuple[float, NonNegativeFloat]]
+
+    @model_validator(mode="after")
+    def _is_a_covariance(self) -> Self:
+        (p, pq), (qp, q) = self.covariance
+        if abs(pq - qp) > 1e-9 * (p + q) or pq * qp > p * q * (1 + 1e-9):
+            raise ValueError("covariance must be symmetric, with a correlation between -1 and 1.")
+        return self
+
+
+#: Colorado and others, appendix A. They multiply these loads by 2.
+PUBLISHED_LOAD = (
+    Component(weight=0.193, p_mw=0.7341, q_mvar=0.2891, covariance=((0.0170, 0.0072), (0.0072, 0.0031))),
+    Component(weight=0.570, p_mw=0.4506, q_mvar=0.1794, covariance=((0.0240, 0.0122), (0.0122, 0.0063))),
+    Component(weight=0.237, p_mw=0.4920, q_mvar=0.1981, covariance=((0.0286, 0.0126), (0.0126, 0.0057))),
+)
+
+
+class Load(Strict):
+    """A Gaussian mixture times `scale`. With `data`, a table of measured P and Q, it is fitted to that instead."""
+
+    mixture: tuple[Component, ...] = Field(default=PUBLISHED_LOAD, min_length=1)
+    scale: PositiveFloat = 2
+    data: str | None = None
+    components: int = Field(default=3, ge=1, le=20)
+
+
+class Wind(Strict):
+    """Weibull wind, and a power curve that rises with the cube of the speed to the converter's rating."""
+
+    generator: str = "wind"
+    mean_m_s: NonNegativeFloat = 8
+    shape: float = Field(default=2, ge=0.5, le=20)
+    cut_in_m_s: NonNegativeFloat = 3.5
+    rated_m_s: PositiveFloat = 12
+    cut_out_m_s: PositiveFloat = 25
+
+    @model_validator(mode="after")
+    def _speeds_rise(self) -> Self:
+        if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
+            raise ValueError("the speeds must rise from cut_in_m_s to rated_m_s to cut_out_m_s.")
+        return self
+
+
+class Hybrid(Strict):
+    """Colorado and others, sections 4.3 and 5. `onset_pu` is ours: they start at any change of the voltage."""
+
+    onset_pu: PositiveFloat = 0.002
+    min_voltage_change_pu: PositiveFloat = 0.01
+    max_voltage_change_pu: PositiveFloat = 0.5
+    frequency_change_pu: PositiveFloat = 0.005
+    probe_pu: float = Field(default=0.05, ge=0, le=0.5)
+    probe_s: float = Field(default=0.5, ge=0.2, le=2)
+
+
+class Envelope(Strict):
+    """Distances from the rated values. The island may be outside the wide ones for `grace_s` at a stretch.
+
+    It must be within the narrow ones for the last half second before `settle_s`.
+    """
+
+    frequency_pu: PositiveFloat = 0.05
+    voltage_pu: PositiveFloat = 0.2
+    grace_s: NonNegativeFloat = 0.1
+    settled_frequency_pu: PositiveFloat = 0.01
+    settled_voltage_pu: PositiveFloat = 0.05
+    settle_s: float = Field(default=4, ge=2.5, le=60)
+
+
+class Stopping(Strict):
+    """Stop when the success rate's standard error is under `variation` of the rate."""
+
+    variation: float = Field(default=0.02, gt=0, lt=1)
+    min_runs: int = Field(default=300, ge=2)
+    max_runs: int = Field(default=3000, ge=2)
+
+    @model_validator(mode="after")
+    def _counts_rise(self) -> Self:
+        if self.min_runs > self.max_runs:
+            raise ValueError("min_runs must not be above max_runs.")
+        return self
+
+
+class TransitionSettings(Strict):
+    feeder: str = "colorado"
+    detectors: tuple[str, ...] = Field(default=("hybrid", "transfer_trip_50ms", "rocof_1"), min_length=1)
+    seed: int = Field(default=2020, ge=0)
+    #: The machine's scheduled power, where it is not the feeder file's.
+    dispatch_mw: NonNegativeFloat | None = None
+    snr_db: PositiveFloat = 60
+    load: Load = Load()
+    wind: Wind = Wind()
+    hybrid: Hybrid = Hybrid()
+    envelope: Envelope = Envelope()
+    stopping: Stopping = Stopping()

@@ -5,10 +5,13 @@ export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: repro test lint kernels install lock
+.PHONY: repro studies test lint kernels install lock
 
 repro: install
 	"$(BIN)/dvc" repro
+
+studies: install
+	"$(BIN)/dvc" repro studies/dvc.yaml
 
 test: install
 	$(MAKE) --no-print-directory -j 2 lint kernels

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
@@ -31,6 +32,18 @@ def zones(zone_by_name: Mapping[str, Zone]) -> Figure:
     return figure
 
 
+def _number_points(axes: Axes, points: np.ndarray) -> None:
+    """Points that nearly coincide share a label, which lists them from left to right."""
+    axes.autoscale_view()
+    shares = axes.transAxes.inverted().transform(axes.transData.transform(points))
+    groups: dict[int, list[str]] = {}
+    for k in np.argsort(points[:, 0]).tolist():
+        first = next((j for j in groups if (np.abs(shares[j] - shares[k]) < (0.035, 0.02)).all()), k)
+        groups.setdefault(first, []).append(str(k + 1))
+    for first, numbers in groups.items():
+        axes.annotate(", ".join(numbers), tuple(points[first]), xytext=(2, 2), textcoords="offset points", fontsize=8)
+
+
 def trade(metrics: Mapping[str, Metrics], curves: Mapping[str, Sequence[Metrics]]) -> Figure:
     """False trips against speed, and against dependability. A line is a detector's threshold moving."""
     figure, grid = panels(2, columns=2, width=6.5, height=5, share=False)
@@ -48,14 +61,13 @@ def trade(metrics: Mapping[str, Metrics], curves: Mapping[str, Sequence[Metrics]
             [line] = axes.plot(false_pct(rows), scale * rows[column], label=name)
             axes.plot(false_pct(table.loc[[name]]), scale * table.loc[[name], column], "o", color=line.get_color())
         others = table.drop(index=list(curves))
-        for number, (x, y) in enumerate(zip(false_pct(others), scale * others[column], strict=True), 1):
-            axes.plot(x, y, ".", color="black", markersize=3)
-            axes.annotate(str(number), (x, y), xytext=(2, 2), textcoords="offset points", fontsize=8)
+        points = np.column_stack([false_pct(others), scale * others[column]])
+        axes.plot(*points.T, ".", color="black", markersize=3)
         axes.set(xscale="log", xlabel="false trips, % of other events (none is drawn as half an event)", ylabel=label)
+        axes.set_yscale("log" if column == "median_ms" else "linear")
+        _number_points(axes, points)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
-    grid[0].set_yscale("log")
-    grid[0].yaxis.set_major_formatter("{x:g}")
     grid[0].yaxis.set_minor_formatter("{x:g}")
     grid[0].yaxis.set_major_formatter("{x:g}")
     for number, name in enumerate(table.drop(index=list(curves)).index, 1):

@@ -2,43 +2,18 @@
 
 import cmath
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...records.errors import InputError
-from .circuit import Circuit, into_parts, steady_parts
-from .generators import Replica, Timing, resting_a, static_a
-from .prefault import Metered, Prefault, nonlinear_load_a
-from .result import TIE_FACTOR, TIE_MARGIN, Location, Options
+from .refinement import Disturbance, Refiner
+from .result import Location, Options
 from .search import FAINT_GROUND_SHARE, Candidate, Search
 
 #: A fault that leaves more than this share of the measurements unexplained is no candidate. The second limit is for a
 #: current beyond the full load, which is hardly a load's.
-MAX_MISFIT, _MAX_OVERLOAD_MISFIT = 0.15, 0.3
-_MAX_ROUNDS, _WHOLE_STEPS = 8, 2
-#: A candidate has settled when it moves less than this share of the feeder's length.
-_SETTLED_SHARE = 5e-4
-_NEAR_SHARE = 0.02
-_MAX_REFINED = 8
+_MAX_MISFIT, _MAX_OVERLOAD_MISFIT = 0.15, 0.3
 _BALANCED_PICKUP_PU, _UNBALANCED_PICKUP_PU = 0.5, 0.05
-
-
-@dataclass(frozen=True)
-class Disturbance:
-    """The substation's six phasors before it, and their values and rates during it, of shape (2, 6).
-
-    `generators` has the same for each generator with a record, on the substation's clock.
-    """
-
-    state: Prefault
-    frequency_hz: float
-    before: np.ndarray
-    during: np.ndarray
-    metered: Mapping[str, Metered]
-    generators: Mapping[str, np.ndarray]
-    timing: Timing | None = None
 
 
 class Diagnosis:
@@ -46,25 +21,12 @@ class Diagnosis:
 
     def __init__(self, disturbance: Disturbance, blank: Location, options: Options) -> None:
         self._seen, self._blank, self._options = disturbance, blank, options
-        self._notes, state = list(blank.notes), disturbance.state
-        network, frequency_hz = state.network, disturbance.frequency_hz
-        self._recorded_a, watched, watched_v = np.zeros((2, len(network.nodes)), complex), [], []
-        for name, meter in disturbance.metered.items():
-            nodes, during = network.bus_nodes(meter.bus), disturbance.generators[name]
-            self._recorded_a[:, nodes] += into_parts(during[:, 3:])
-            # Taken against the time before the fault, a VT's error drops out.
-            watched += nodes
-            watched_v += list(during[0, :3] * state.voltage_v[nodes] / (meter.before[:3] * state.turns[name]))
-        self._watched = np.array(watched_v), network.node_base_v[watched]
-        self._circuit = Circuit(state.feeder, network, frequency_hz, state.left_out, blank.sections.all, watched)
-        self._replica = None
-        if state.modelled and options.models == "dynamic" and disturbance.timing:
-            self._replica = Replica(state, disturbance.before, disturbance.during[0], frequency_hz, disturbance.timing)
+        self._notes = list(blank.notes)
 
     def run(self) -> Location:
-        seen, state = self._seen, self._seen.state
-        resting = {unit.name: resting_a(state, unit, seen.frequency_hz) for unit in state.modelled}
-        search = self._search(self._injected_a(resting, state.voltage_v))
+        seen = self._seen
+        refiner = Refiner(seen, self._blank.sections, self._options.models == "dynamic")
+        search = refiner.at_rest
         if self._came_from_the_grid(search):
             return self._from_the_grid()
         size_a = float(np.abs(search.unexplained_a).max())
@@ -74,17 +36,10 @@ class Diagnosis:
                 f"No fault: the current changes by {size_a:.3g} A, as a load's does. "
                 f"A fault must draw {pickup_a:.3g} A; --pickup lowers that.",
             )
-        # The static models are quick, and bring the dynamic ones near enough to converge.
-        best, static = self._converged(search.best_of_any_type(), search, dynamic=False)
-        candidates = []
-        if self._replica:
-            answered, search = self._converged(best, static, dynamic=True)
-            candidates = self._all_candidates(answered.fault_type, search)
-        if not candidates:
-            had_replica, self._replica, search = self._replica is not None, None, static
-            candidates = self._all_candidates(best.fault_type, search)
-            if candidates and had_replica:
-                self._notes.append("The generators' dynamic models fit no fault, so the static ones are used.")
+        candidates, search = refiner.candidates(
+            _MAX_OVERLOAD_MISFIT if size_a > 1.5 * self._full_load_a else _MAX_MISFIT
+        )
+        self._notes += refiner.notes
         if not candidates:
             if size_a > self._full_load_a and np.abs(seen.during[0, 3:]).max() > 1.5 * np.abs(seen.before[3:]).max():
                 reason = f"{size_a:.3g} A flow into the feeder, but no fault on its lines explains them."
@@ -92,7 +47,7 @@ class Diagnosis:
                     "outside", f"{reason} It lies outside the feeder file, or the record is not the substation's."
                 )
             return self._verdict(
-                "no_fault", "No fault: the change fits no resistive fault on the feeder. It may be switching."
+                "no_fault", "No fault fits the change. It is switching, or the feeder file is far off."
             )
         self._note_doubts(candidates[0], search, size_a)
         return replace(self._verdict("fault", ""), candidates=candidates)
@@ -130,79 +85,6 @@ class Diagnosis:
         if left < 0.9:
             return self._verdict("outside", f"The fault is outside the feeder: the grid's voltage sags to {left:.0%}.")
         return self._verdict("no_fault", "No fault on the feeder: the disturbance came from the grid's side.")
-
-    def _injected_a(self, currents_a: Mapping[str, np.ndarray], voltage_v: np.ndarray) -> np.ndarray:
-        state = self._seen.state
-        injected_a = self._recorded_a - steady_parts(nonlinear_load_a(state.network.legs, voltage_v))
-        for unit in state.modelled:
-            injected_a[:, state.network.bus_nodes(unit.bus)] += currents_a[unit.name]
-        return injected_a
-
-    def _search(self, injected_a: np.ndarray) -> Search:
-        return Search(self._circuit, into_parts(self._seen.during), injected_a, *self._watched)
-
-    @property
-    def _is_nonlinear(self) -> bool:
-        return bool(self._seen.state.modelled or len(self._seen.state.network.legs.nonlinear.records))
-
-    def _answering(self, candidate: Candidate, search: Search, number: int, dynamic: bool = True) -> Search:
-        """Return the search in which the generators and the loads answer to this fault, in round `number`."""
-        voltage_v = search.voltages_v(candidate)
-        injected_a = self._injected_a(self._generators_a(candidate, voltage_v, dynamic), voltage_v)
-        # Beside a large machine, whole steps overshoot.
-        return self._search(injected_a if number < _WHOLE_STEPS else (injected_a + search.injected_a) / 2)
-
-    def _converged(self, best: Candidate, search: Search, dynamic: bool) -> tuple[Candidate, Search]:
-        """Find the type and the rough place: the best of all, each time with the answer to the last."""
-        for number in range(_MAX_ROUNDS if self._is_nonlinear else 0):
-            last, search = best, self._answering(best, search, number, dynamic)
-            best = search.best_of_any_type()
-            moved_km = abs(best.place.distance_km - last.place.distance_km)
-            if moved_km < _NEAR_SHARE * self._blank.sections.length_km and best.fault_type == last.fault_type:
-                break
-        return best, search
-
-    def _refined(self, candidate: Candidate, search: Search) -> Candidate:
-        """Follow one candidate, each time with the answer to it, until it stays put."""
-        sections = self._blank.sections
-        for number in range(_MAX_ROUNDS if self._is_nonlinear else 0):
-            last, search = candidate, self._answering(candidate, search, number)
-            candidate = min(search.candidates(last.fault_type), key=lambda c: sections.apart_km(c.place, last.place))
-            moved_km = sections.apart_km(candidate.place, last.place)
-            if moved_km < _SETTLED_SHARE * sections.length_km and abs(candidate.misfit - last.misfit) < 0.002:
-                break
-        return candidate
-
-    def _generators_a(self, candidate: Candidate, voltage_v: np.ndarray, dynamic: bool) -> dict[str, np.ndarray]:
-        if self._replica and dynamic:
-            try:
-                return self._replica.currents_a(candidate)
-            except InputError as error:
-                self._replica = None
-                self._notes.append(f"The generators have static models, as their dynamic ones failed: {error}")
-        return static_a(self._seen.state, voltage_v, self._seen.frequency_hz)
-
-    def _all_candidates(self, fault_type: str, search: Search) -> list[Candidate]:
-        """Return every root that fits, and the ends of paths that are as good as the best."""
-        found = search.candidates(fault_type)
-        found = [each for each in found if each.misfit < found[0].misfit + (2 * MAX_MISFIT if each.is_root else 0.05)]
-        refined = [self._refined(each, search) for each in found[:_MAX_REFINED]] + found[_MAX_REFINED:]
-        refined.sort(key=lambda each: each.misfit)
-        kept: list[Candidate] = []
-        limit = _MAX_OVERLOAD_MISFIT if np.abs(search.unexplained_a).max() > 1.5 * self._full_load_a else MAX_MISFIT
-        for each in refined:
-            fits = each.is_root or each.misfit < TIE_FACTOR * refined[0].misfit + TIE_MARGIN
-            if each.misfit < limit and fits and not any(self._repeats(each, better) for better in kept):
-                kept.append(each)
-        return kept
-
-    def _repeats(self, candidate: Candidate, better: Candidate) -> bool:
-        """Whether it is at the same place, or only a near miss on the same path."""
-        one, other, sections = candidate.place, better.place, self._blank.sections
-        if not (one.section.line and other.section.line):
-            return one.section == other.section
-        is_beside = sections.apart_km(one, other) < _SETTLED_SHARE * sections.length_km
-        return is_beside or (not candidate.is_root and one.is_in_line_with(other))
 
     def _note_doubts(self, best: Candidate, search: Search, size_a: float) -> None:
         if size_a < self._full_load_a:

@@ -11,9 +11,10 @@ from ...records.errors import InputError, suggest
 from ...records.io import first_cycles_kv_and_a
 from ...records.record import Record
 from ...simulator.feeder import SOURCE, Feeder
-from .diagnosis import Diagnosis, Disturbance
+from .diagnosis import Diagnosis
 from .generators import Timing
 from .prefault import Metered, Prefault, solve_prefault
+from .refinement import Disturbance
 from .result import Location, Options
 from .sections import LIVE_PU, Sections, below
 from .waveforms import Trace, find_onsets, frequency_in, roughness, window_after, window_before

@@ -95,7 +95,8 @@ def find_onsets(record: Record) -> list[float]:
         change = np.nan_to_num(phases[whole + 1 :] - nearer * phases[1:-whole] - farther * phases[: -whole - 1])
         squares += ((change / (np.abs(np.nan_to_num(phases)).max() or 1)) ** 2).sum(axis=1)
     size = np.sqrt(squares)
-    floor, peak = np.quantile(size[size > 0], 0.25) if size.any() else 0, size.max()
+    live = np.nan_to_num(record.voltage_v[whole + 1 :]).any(axis=1)
+    floor, peak = np.quantile(size[live], 0.25) if live.any() else 0, size.max()
     loud = np.flatnonzero(size > max(0.1 * peak, 6 * floor, _SMALLEST_CHANGE))
     onsets_s = []
     for row in loud[np.diff(loud, prepend=-2 * whole) > whole][:_MAX_ONSETS]:

@@ -230,6 +230,12 @@ def test_the_reactance_method_is_right_on_a_bare_line():
     assert reactance_distance_km(bare, during, "AG", SECTIONS.by_name["812-814"]) == pytest.approx(11.137, rel=0.03)
 
 
+def test_a_record_of_exactly_repeating_cycles_has_its_onset():
+    cycle = np.cos(2 * np.pi * (np.arange(64)[:, None] / 64 - np.arange(3) / 3)).astype(np.float32)
+    record = Record(np.tile(cycle, (12, 1)), np.vstack([cycle] * 6 + [5 * cycle] * 6), 3840, 60)
+    assert find_onsets(record) == pytest.approx([0.1], abs=1e-3)
+
+
 def test_bad_records_are_refused():
     record, generators = case_at("828-830", 0.3, "AG", 1).records()
     cut = round((find_onsets(record)[0] + 0.015) * record.sample_rate_hz)

@@ -66,11 +66,15 @@ class Refiner:
         if self._replica is None:
             return self._all_candidates(best.fault_type, static, max_misfit), static
         answered, search = self._converged(best, static, dynamic=True)
-        if found := self._all_candidates(answered.fault_type, search, max_misfit):
+        found = self._all_candidates(answered.fault_type, search, max_misfit)
+        # With wrong machine data they can run away to another fault, which then fits worse.
+        if found and found[0].misfit < best.misfit + _MISS_LEEWAY:
             return found, search
         self._replica = None
         if found := self._all_candidates(best.fault_type, static, max_misfit):
-            self.notes.append("The generators' dynamic models fit no fault, so the static ones are used.")
+            self.notes.append(
+                "The generators' dynamic models do not fit, so the static ones are used. Check their data."
+            )
         return found, static
 
     def _injected_a(self, currents_a: Mapping[str, np.ndarray], voltage_v: np.ndarray) -> np.ndarray:

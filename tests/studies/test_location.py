@@ -165,6 +165,15 @@ def test_scaling_makes_up_for_unknown_loads():
     assert max(scaled) < 2 < max(unscaled)
 
 
+def test_a_machine_with_half_its_true_reactance_gives_no_outlier():
+    misjudged = next(case for case in CASES if case.group == "reactance -50%")
+    case = replace(misjudged, place=Place(SECTIONS.by_name["844-846"], 0.3))
+    found = locate(case.believed, case.records()[0])
+    assert found.fault_type == "AG"
+    assert errors_pct(case, found)["top_pct"] < 10
+    assert any("Check" in note for note in found.notes)
+
+
 def test_twin_laterals_are_said_to_be_so_until_a_generator_tells_them_apart():
     case = case_at("844-846", 0.6, "ABCG", 5)
     record, generators = case.records()

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from .refinement import Disturbance, Refiner
-from .result import Location, Options
+from .result import POOR_MISFIT, Location, Options
 from .search import FAINT_GROUND_SHARE, Candidate, Search
 
 #: A fault that leaves more than this share of the measurements unexplained is no candidate. The second limit is for a
 #: current beyond the full load, which is hardly a load's.
 _MAX_MISFIT, _MAX_OVERLOAD_MISFIT = 0.15, 0.3
 _BALANCED_PICKUP_PU, _UNBALANCED_PICKUP_PU = 0.5, 0.05
+#: Of the power that the fault draws.
+_LARGE_MACHINE_SHARE = 0.2
 
 
 class Diagnosis:
@@ -91,11 +93,17 @@ class Diagnosis:
             self._notes.append(
                 f"It draws {size_a:.3g} A, under the full load. A switched resistive load looks the same."
             )
+        state = self._seen.state
+        fault_mva = math.sqrt(3) * state.feeder.source.kv * size_a / 1e3
+        if large := [u.name for u in state.modelled if u.machine and u.mva > _LARGE_MACHINE_SHARE * fault_mva]:
+            self._notes.append(
+                f"The place rests on the model of {', '.join(large)}, and may be far off. Give its record."
+            )
         if best.fault_type.startswith("ABC"):
             lower, higher = sorted(search.ground_misfits(best.place))
             if higher < max(3 * lower, FAINT_GROUND_SHARE):
                 self._notes.append("The feeder is too balanced to tell ABC from ABCG. The place is the same for both.")
         if not best.is_root and best.misfit > 0.02 and best.place.section.line:
             self._notes.append("No place fits exactly. The fault may lie beyond this end of the line.")
-        elif best.misfit > 0.05:
+        elif best.misfit > POOR_MISFIT:
             self._notes.append(f"The best fit leaves {best.misfit:.0%} unexplained. Check the feeder file's data.")

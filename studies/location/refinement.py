@@ -9,7 +9,7 @@ from ...records.errors import InputError
 from .circuit import Circuit, into_parts, steady_parts
 from .generators import Replica, Timing, resting_a, static_a
 from .prefault import Metered, Prefault, nonlinear_load_a
-from .result import TIE_FACTOR, TIE_MARGIN
+from .result import POOR_MISFIT, TIE_FACTOR, TIE_MARGIN
 from .search import Candidate, Search
 from .sections import Sections
 
@@ -68,7 +68,7 @@ class Refiner:
         answered, search = self._converged(best, static, dynamic=True)
         found = self._all_candidates(answered.fault_type, search, max_misfit)
         # With wrong machine data they can run away to another fault, which then fits worse.
-        if found and found[0].misfit < best.misfit + _MISS_LEEWAY:
+        if found and found[0].misfit < max(best.misfit, POOR_MISFIT):
             return found, search
         self._replica = None
         if found := self._all_candidates(best.fault_type, static, max_misfit):

@@ -9,6 +9,8 @@ from .sections import Sections
 
 #: Two candidates cannot be told apart if the worse one's misfit is under this factor of the best's, plus this margin.
 TIE_FACTOR, TIE_MARGIN = 2.0, 0.005
+#: Instruments' errors stay under this misfit; wrong data do not.
+POOR_MISFIT = 0.05
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from .sections import Place
 _GRID = np.linspace(0, 1, 5)
 #: A type with one more free current must explain this much more. A wrongly omitted one costs 0.2 or more.
 _MISFIT_PER_LEG = 0.06
+#: A fault's phases need not have equal resistances, but without this any currents at all fit a three-phase one.
+_UNEVEN_WEIGHT = 0.25
 #: A ground current under the first share of the fault's is noise, and one above the second is beyond doubt.
 FAINT_GROUND_SHARE, _CLEAR_GROUND_SHARE = 0.0003, 0.05
 
@@ -54,6 +56,24 @@ class _Trial(NamedTuple):
     thevenin_ohm: np.ndarray
 
 
+def _cost(candidate: Candidate) -> float:
+    """A winding spreads a fault over more phases, so one behind it must not win for having fewer."""
+    legs = LEGS[candidate.fault_type].shape[1] + (candidate.place.section.line is None)
+    return candidate.misfit + _MISFIT_PER_LEG * legs
+
+
+def _share_squared(currents_a: np.ndarray, whole_a: np.ndarray) -> np.ndarray:
+    return (np.abs(currents_a[..., 0]) ** 2).sum(axis=1) / (np.linalg.norm(whole_a) ** 2 + 1e-30)
+
+
+def _uneven_v(left_v: np.ndarray, leg_a: np.ndarray) -> np.ndarray:
+    """Take the legs' voltages beyond those of equal resistors, and return what one to ground leaves of them."""
+    ground_a = leg_a.sum(axis=1, keepdims=True)
+    per_ohm_v = ground_a - leg_a * np.abs(ground_a) ** 2 / (leg_a.conj().mT @ leg_a + 1e-30)
+    ground_ohm = np.real(per_ohm_v.conj().mT @ left_v) / (np.real(per_ohm_v.conj().mT @ per_ohm_v) + 1e-30)
+    return left_v - np.maximum(ground_ohm, 0) * per_ohm_v
+
+
 class Search:
     """The faults that explain one measurement, given what the generators and the nonlinear loads inject.
 
@@ -86,13 +106,12 @@ class Search:
 
     def best_of_any_type(self) -> Candidate:
         """Return the best candidate of the simplest type that fits."""
-        bests = [found[0] for fault_type in FAULT_TYPES if (found := self.candidates(fault_type, exact=False))]
-        best = min(bests, key=lambda each: each.misfit + _MISFIT_PER_LEG * LEGS[each.fault_type].shape[1])
+        best = min((each for kind in FAULT_TYPES for each in self.candidates(kind, exact=False)), key=_cost)
         fault_type = best.fault_type
         if fault_type.startswith("ABC"):
             without, with_ground = self.ground_misfits(best.place)
             fault_type = "ABCG" if without > np.clip(with_ground, FAINT_GROUND_SHARE, _CLEAR_GROUND_SHARE) else "ABC"
-        return self.candidates(fault_type)[0]
+        return min(self.candidates(fault_type), key=_cost)
 
     def ground_misfits(self, place: Place) -> tuple[float, float]:
         """Return how far a three-phase fault is from having no ground current, and from a grounded star's."""
@@ -181,7 +200,9 @@ class Search:
         loop_ohm = (resistance_ohm + 1e-6) * spare + legs.T @ mean_ohm @ legs
         extra_a = np.linalg.solve(loop_ohm, (impedance_ohm - resistance_ohm) * total_a)
         left_a = (unexplained_a - to_head @ leg_a).sum(axis=0) - to_head.mean(axis=0) @ extra_a
-        squares = (np.abs(left_a[..., 0]) ** 2).sum(axis=1) / (np.linalg.norm(self.unexplained_a) ** 2 + 1e-30)
+        squares = _share_squared(left_a, self.unexplained_a)
+        uneven_a = np.linalg.solve(loop_ohm, _uneven_v(legs.T @ voltage_v - impedance_ohm * total_a, total_a))
+        squares += _UNEVEN_WEIGHT**2 * _share_squared(to_head.mean(axis=0) @ uneven_a, self.unexplained_a)
         if circuit.watched:
             drop_v = (circuit.watched_ohm[:, numbers] @ (shares @ legs) @ (leg_a + extra_a / 2)).sum(axis=0)
             squares += (np.abs((drop_v[..., 0] - self._watched_drop_v) / self._watched_base_v) ** 2).mean(axis=1)

@@ -35,7 +35,7 @@ def nodes(phases):
     return "".join(f".{'ABC'.index(phase) + 1}" for phase in phases)
 
 
-def opendss_phasors(feeder, bus=None, fault_type="", ohm=0):
+def opendss_phasors(feeder, bus=None, fault_type="", ohm=0, ground_ohm=0):
     """The substation's six phasors, by OpenDSS."""
     kv, source = feeder.bus_kv(), feeder.source
     name = {each: f"b{k}" for k, each in enumerate(kv)}
@@ -63,7 +63,9 @@ def opendss_phasors(feeder, bus=None, fault_type="", ohm=0):
             script.append(f"~ kv={kv[shunt.bus] / (3**0.5 if len(leg) == 1 else 1)}")
             script.append(f"~ kw={kva.real / len(shunt.legs)} kvar={kva.imag / len(shunt.legs)}")
     phases = fault_type.removesuffix("G")
-    ends = [(p, ".0" if fault_type.endswith("G") else ".4") for p in phases]
+    ends = [(p, ".0" if fault_type.endswith("G") and not ground_ohm else ".4") for p in phases]
+    if ground_ohm:
+        script.append(f"new fault.ground phases=1 bus1={name[bus]}.4 r={ground_ohm}")
     for phase, far in [(phases[0], nodes(phases[1]))] if len(fault_type) == len(phases) == 2 else ends:
         script.append(f"new fault.{phase} phases=1 bus1={name[bus]}{nodes(phase)} bus2={name[bus]}{far} r={ohm}")
     dss = opendssdirect.dss.NewContext()
@@ -123,6 +125,28 @@ def test_opendss_faults_are_found_within_a_thousandth(fault_type, opendss_before
             assert errors["type_right"] or any("ABC from ABCG" in note for note in found.notes)
             [match, *_] = [each for each in found.candidates if each.place.is_in_line_with(case.place)]
             assert match.resistance_ohm == pytest.approx(ohm, abs=0.1)
+
+
+@pytest.mark.parametrize("fault_type", ["ABG", "ABCG"])
+def test_a_resistance_to_ground_moves_nothing(fault_type, opendss_before):
+    case = case_at("828-830", 0.7, fault_type, 5, REFERENCE)
+    during = opendss_phasors(*case.place.put_on(REFERENCE), fault_type, 5, ground_ohm=40)
+    found = locate_phasors(REFERENCE, opendss_before, during)
+    # So faint a ground current beside three phases is taken for none.
+    assert found.fault_type == fault_type.replace("ABCG", "ABC")
+    assert errors_pct(case, found)["top_pct"] < 0.01
+    assert found.candidates[0].misfit < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("bus", "fault_type", "ohm"), [("terminals", "CAG", 0.05), ("terminals", "AG", 0.01), ("840", "ABC", 40)]
+)
+def test_a_fault_behind_a_delta_winding_is_told_from_one_on_the_line(bus, fault_type, ohm):
+    feeder = load_feeder("ieee34")
+    found = locate(feeder, record_at(feeder, [Fault(bus, fault_type, ohm, 0.2)], "k800"))
+    assert found.fault_type == fault_type
+    assert found.candidates[0].place.distance_km == pytest.approx(SECTIONS.distance_km.get(bus, 41.483), abs=1.2)
+    assert any("Give its record" in note for note in found.notes)
 
 
 @given(

@@ -66,8 +66,10 @@ def _share_squared(currents_a: np.ndarray, whole_a: np.ndarray) -> np.ndarray:
     return (np.abs(currents_a[..., 0]) ** 2).sum(axis=1) / (np.linalg.norm(whole_a) ** 2 + 1e-30)
 
 
-def _uneven_v(left_v: np.ndarray, leg_a: np.ndarray) -> np.ndarray:
-    """Take the legs' voltages beyond those of equal resistors, and return what one to ground leaves of them."""
+def _uneven_v(left_v: np.ndarray, leg_a: np.ndarray, fault_type: str) -> np.ndarray:
+    """Take the legs' voltages beyond those of equal resistors, and return what the star point's does not explain."""
+    if fault_type == "ABC":
+        return left_v - left_v.mean(axis=1, keepdims=True)
     ground_a = leg_a.sum(axis=1, keepdims=True)
     per_ohm_v = ground_a - leg_a * np.abs(ground_a) ** 2 / (leg_a.conj().mT @ leg_a + 1e-30)
     ground_ohm = np.real(per_ohm_v.conj().mT @ left_v) / (np.real(per_ohm_v.conj().mT @ per_ohm_v) + 1e-30)
@@ -201,7 +203,9 @@ class Search:
         extra_a = np.linalg.solve(loop_ohm, (impedance_ohm - resistance_ohm) * total_a)
         left_a = (unexplained_a - to_head @ leg_a).sum(axis=0) - to_head.mean(axis=0) @ extra_a
         squares = _share_squared(left_a, self.unexplained_a)
-        uneven_a = np.linalg.solve(loop_ohm, _uneven_v(legs.T @ voltage_v - impedance_ohm * total_a, total_a))
+        uneven_a = np.linalg.solve(
+            loop_ohm, _uneven_v(legs.T @ voltage_v - impedance_ohm * total_a, total_a, fault_type)
+        )
         squares += _UNEVEN_WEIGHT**2 * _share_squared(to_head.mean(axis=0) @ uneven_a, self.unexplained_a)
         if circuit.watched:
             drop_v = (circuit.watched_ohm[:, numbers] @ (shares @ legs) @ (leg_a + extra_a / 2)).sum(axis=0)

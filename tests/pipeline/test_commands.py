@@ -142,3 +142,9 @@ def test_labels_may_have_notes_but_no_mistyped_column(tmp_path, caplog):
     (folder / "labels.csv").write_text("file,kind,event_s,kv,mva,island_time\na.csv,island,0.5,11.9,12,0.7\n")
     with pytest.raises(InputError, match="island_time"):
         read_labels(Project(tmp_path), PARAMS)
+
+
+def test_parameters_without_the_studies_sections_load_with_their_defaults():
+    params = load_params(DATA / "params-format-1.yaml")
+    assert (params.simulate.events, len(params.detectors)) == (5400, 28)
+    assert (params.transition.feeder, params.location.feeder) == ("colorado", "ieee34-orozco")

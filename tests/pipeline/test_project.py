@@ -191,13 +191,6 @@ def test_a_temporary_experiment_logs_to_the_project(project):
     assert len(parents(project)) == 2
 
 
-def test_a_deleted_database_comes_back(project):
-    (project / "mlflow.db").unlink()
-    assert "track" in repro(project)
-    count = "import sqlite3; print(sqlite3.connect('mlflow.db').execute('select count(*) from runs').fetchone()[0])"
-    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 1 + len(DETECTORS)
-
-
 def test_a_study_runs_only_when_asked_and_is_logged(project):
     assert not (project / "reports/transition").exists()
     few = {"detectors": ["hybrid", "recommended"], "stopping": {"min_runs": 4, "max_runs": 4}}
@@ -210,6 +203,13 @@ def test_a_study_runs_only_when_asked_and_is_logged(project):
     assert logged.data.metrics["hybrid.success_rate"] == survived.mean()
     printed = json.loads(run("islanding", "transition", "--detector", "hybrid", "--json", cwd=project).stdout)
     assert printed["detectors"]["hybrid"]["successes"] == survived.sum()
+
+
+def test_a_deleted_database_comes_back_with_the_study(project):
+    (project / "mlflow.db").unlink()
+    assert "track" in repro(project)
+    count = "import sqlite3; print(sqlite3.connect('mlflow.db').execute('select count(*) from runs').fetchone()[0])"
+    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 2 + len(DETECTORS)
 
 
 def test_a_mistyped_parameter_stops_all_work(project):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 SIDES = ("surplus", "deficit")
 #: The paper's required time.
 REQUIRED_TIME_S = 0.5
-_DEADLINE_S, _LONGEST_SIMULATED_S = 2.0, 10.0
+_LONGEST_SIMULATED_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,11 @@ def solve(
 def _simulate(
     island: "Island", formula: Formula, setting: float, imbalance_pu: float | None, required_time_s: float
 ) -> Simulated:
+    from ...simulator.settings import DEADLINE_S
+
     if not 0 < required_time_s <= _LONGEST_SIMULATED_S:
         raise InputError(f"With a feeder, give a required time above zero and up to {_LONGEST_SIMULATED_S:g} s.")
-    limit_s = max(2 * required_time_s, _DEADLINE_S)
+    limit_s = max(2 * required_time_s, DEADLINE_S)
     curves = {side: island.curve(formula, setting, side == "deficit", limit_s) for side in SIDES}
     critical_pu = {s: island.critical_imbalance_pu(formula, setting, required_time_s, curves[s]) for s in SIDES}
     time_s = None if imbalance_pu is None else island.time_s(formula, setting, imbalance_pu, limit_s)

@@ -16,6 +16,7 @@ from ...simulator.feeder import Feeder
 from ...simulator.instrument import sample
 from ...simulator.loads import VOLTAGE_EXPONENTS
 from ...simulator.operating_point import check_can_island
+from ...simulator.settings import DEADLINE_S
 from ...simulator.solver import simulate
 from ...simulator.steady_state import Exchange, solve_steady_state
 from .formulas import Formula, RocofFormula, VectorShiftFormula
@@ -78,7 +79,9 @@ class Island:
         loads = [load for load in self.feeder.loads if load.closed and load.bus in buses]
         return float(np.average([VOLTAGE_EXPONENTS[load.model] for load in loads], weights=[load.kw for load in loads]))
 
-    def time_s(self, formula: Formula, setting: float, imbalance_pu: float, limit_s: float = 2.0) -> float | None:
+    def time_s(
+        self, formula: Formula, setting: float, imbalance_pu: float, limit_s: float = DEADLINE_S
+    ) -> float | None:
         """Return the time to the trip, or None if there is none within `limit_s`."""
         reactive_pu = formula.reactive_imbalance_pu
         if reactive_pu is None:
@@ -94,7 +97,9 @@ class Island:
         time_s = pickup_s + formula.inherent_delay_s - min(run.interrupted_s[self.breaker], default=_OPENING_S)
         return time_s if time_s <= limit_s else None
 
-    def curve(self, formula: Formula, setting: float, deficit: bool, limit_s: float = 2.0) -> dict[float, float | None]:
+    def curve(
+        self, formula: Formula, setting: float, deficit: bool, limit_s: float = DEADLINE_S
+    ) -> dict[float, float | None]:
         """Return the time at each imbalance of CURVE_PU, up to the first that the feeder cannot be brought to."""
         times_s = {}
         for size_pu in CURVE_PU:

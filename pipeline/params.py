@@ -53,7 +53,7 @@ class Reproduce(Strict):
 
 
 class Params(Strict):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     compute: Compute = Compute()
     simulate: EventSettings
     sample: Sample = Sample()

@@ -1,7 +1,7 @@
 """The grid behind the source: its everyday life, its disturbances, and the EMF that they add up to."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ from .elements import PHASES, Source
 BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))
 LOAD_HARMONIC_ORDERS = (3, 5, 7)
 _WANDER_STEP_S = 0.01
+_COURSE_STEP_S = 0.002
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,78 @@ class VoltageChange:
     until_s: float = math.inf
 
 
-GridAction = FrequencyRamp | FrequencyExcursion | VoltageChange
+@dataclass(frozen=True)
+class PowerImbalance:
+    """The grid gains `surplus_pu` of power, or loses it. Its inertia sets the first slope, and governors turn it.
+
+    The grid is one reheat turbine, with a load damping of 1 and a high-pressure share of 0.3.
+    """
+
+    at_s: float
+    surplus_pu: float
+    inertia_s: float
+    nominal_hz: float
+    droop_pu: float = 0.05
+    reheat_s: float = 8.0
+
+    def deviation_hz(self, time_s: np.ndarray) -> np.ndarray:
+        # The speed over the surplus is (1 + sT) / ((2Hs + 1)(1 + sT) + (1 + 0.3 sT) / R).
+        twice_h_s, gain = 2 * self.inertia_s, 1 / self.droop_pu
+        denominator = [twice_h_s * self.reheat_s, twice_h_s + self.reheat_s * (1 + 0.3 * gain), 1 + gain]
+        poles = np.roots(denominator).astype(complex)
+        residues = (1 + self.reheat_s * poles) / (denominator[0] * poles * (poles - poles[::-1]))
+        coarse_s = _coarse_s(time_s[-1] - self.at_s)
+        response = np.real(np.expm1(np.outer(coarse_s, poles)) @ residues)
+        return np.interp(time_s - self.at_s, coarse_s, self.nominal_hz * self.surplus_pu * response)
+
+
+@dataclass(frozen=True)
+class GridSwing:
+    """One of the grid's modes rings. The voltage swings with the angle, a quarter of a turn behind the frequency."""
+
+    at_s: float
+    amplitude_hz: float
+    mode_hz: float
+    decay_s: float = math.inf
+    voltage_pu: float = 0.0
+
+    def deviation_hz(self, time_s: np.ndarray) -> np.ndarray:
+        return self.amplitude_hz * self._course(np.sin, time_s)
+
+    def voltage_scale(self, time_s: np.ndarray) -> np.ndarray:
+        return 1 + self.voltage_pu * self._course(lambda angle_rad: 1 - np.cos(angle_rad), time_s)
+
+    def _course(self, wave: Callable[[np.ndarray], np.ndarray], time_s: np.ndarray) -> np.ndarray:
+        coarse_s = _coarse_s(time_s[-1] - self.at_s)
+        course = wave(2 * np.pi * self.mode_hz * coarse_s) * np.exp(-coarse_s / self.decay_s)
+        return np.interp(time_s - self.at_s, coarse_s, course)
+
+
+@dataclass(frozen=True)
+class VoltageDrift:
+    """The EMF creeps by `change_pu`."""
+
+    at_s: float
+    change_pu: float
+    time_constant_s: float
+
+    def voltage_scale(self, time_s: np.ndarray) -> np.ndarray:
+        return 1 - self.change_pu * np.expm1(-np.maximum(time_s - self.at_s, 0) / self.time_constant_s)
+
+
+GridAction = FrequencyRamp | FrequencyExcursion | VoltageChange | PowerImbalance | GridSwing | VoltageDrift
+
+
+def _coarse_s(span_s: float) -> np.ndarray:
+    """Slow courses are computed at these times, and interpolated to the solver's steps."""
+    return np.arange(0, max(span_s, 0) + 2 * _COURSE_STEP_S, _COURSE_STEP_S)
+
+
+def _with_slow_changes(emf_v: np.ndarray, actions: Sequence[GridAction], time_s: np.ndarray) -> np.ndarray:
+    for action in actions:
+        if isinstance(action, GridSwing | VoltageDrift):
+            emf_v *= action.voltage_scale(time_s)[:, None]
+    return emf_v
 
 
 def source_phasors_v(source: Source) -> np.ndarray:
@@ -95,7 +167,9 @@ def source_phasors_v(source: Source) -> np.ndarray:
 def grid_frequency_hz(
     nominal_hz: float, ambient: Ambient, actions: Sequence[GridAction], time_s: np.ndarray
 ) -> np.ndarray:
-    changes = [action.deviation_hz(time_s) for action in actions if not isinstance(action, VoltageChange)]
+    changes = [
+        action.deviation_hz(time_s) for action in actions if not isinstance(action, VoltageChange | VoltageDrift)
+    ]
     return sum(changes, nominal_hz + ambient.deviation_hz(time_s))
 
 
@@ -120,4 +194,4 @@ def source_emf_v(
             gains = 1 + (began - ended)[:, None] * (factors - 1)
             turns_of[column] = turns_of[column] * gains
             emf_v[:, column] = np.real(turns_of[column] @ amplitudes_v[:, column])
-    return emf_v
+    return _with_slow_changes(emf_v, actions, time_s)

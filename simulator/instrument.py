@@ -33,6 +33,12 @@ class Instrument:
         The 4th-order Butterworth filter's corner, over the nominal frequency.
     snr_db : float or None
         White noise this far under the rated RMS voltage and current, so that it tells nothing of the event.
+    start_s : float
+        When the record begins.
+    offset_pu : tuple of six
+        Over each channel's rated RMS value.
+    spikes_per_s, spike_pu : float
+        How often one sample of one channel is wrong, and by how much as a standard deviation.
     """
 
     ratio_error: tuple[float, ...] = (0.0,) * 6
@@ -41,30 +47,43 @@ class Instrument:
     snr_db: float | None = None
     bits: int | None = None
     seed: int = 0
+    samples_per_cycle: float = SAMPLES_PER_CYCLE
+    start_s: float = 0.0
+    offset_pu: tuple[float, ...] = (0.0,) * 6
+    spikes_per_s: float = 0.0
+    spike_pu: float = 0.0
 
     def measure(self, readings: np.ndarray, step_rate_hz: float, first_step: int, nameplate: Nameplate) -> Record:
-        """Return the record of `readings`, of shape (n_steps, 6), from `first_step` on, at 64 samples a cycle."""
+        """Return the record of `readings`, of shape (n_steps, 6), in which `first_step` is time zero."""
         nominal_hz = nameplate.nominal_hz
-        rate_hz = SAMPLES_PER_CYCLE * nominal_hz
-        if step_rate_hz % rate_hz:
+        rate_hz = self.samples_per_cycle * nominal_hz
+        if step_rate_hz % (SAMPLES_PER_CYCLE * nominal_hz):
             raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
         sections = _anti_alias_filter(self.cutoff_harmonic * nominal_hz, step_rate_hz)
         filtered = np.asarray(signal.sosfilt(sections, readings.T))
-        stride = round(step_rate_hz / rate_hz)
-        samples, earlier = filtered[:, first_step::stride].T, filtered[:, first_step - 1 : -1 : stride].T
-        lag_steps = np.array(self.lag_deg) / 360 * step_rate_hz / nominal_hz
+        positions = np.arange(first_step + self.start_s * step_rate_hz, len(readings) - 0.999, step_rate_hz / rate_hz)
+        steps = np.minimum(np.ceil(positions - 1e-6).astype(int), len(readings) - 1)
+        samples, earlier = filtered[:, steps].T, filtered[:, steps - 1].T
+        lag_steps = np.array(self.lag_deg) / 360 * step_rate_hz / nominal_hz + (steps - positions)[:, None]
         samples = (samples + lag_steps * (earlier - samples)) * (1 + np.array(self.ratio_error))
         rated = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
-        if self.snr_db is not None:
-            samples += (
-                rated * 10 ** (-self.snr_db / 20) * np.random.default_rng(self.seed).standard_normal(samples.shape)
-            )
+        samples += rated * self._errors_pu(len(samples), rate_hz)
         if self.bits is not None:
             limit = 2 ** (self.bits - 1)
             count = np.sqrt(2) * rated * FULL_SCALE / limit
             samples = np.clip(np.round(samples / count), -limit, limit - 1) * count
         samples = samples.astype(np.float32, order="C")
         return Record(samples[:, :3], samples[:, 3:], rate_hz, nominal_hz, nameplate.kv, nameplate.mva)
+
+    def _errors_pu(self, count: int, rate_hz: float) -> np.ndarray:
+        """Return noise, offsets and spikes, of shape (count, 6)."""
+        rng = np.random.default_rng(self.seed)
+        errors_pu = np.zeros((count, 6)) + self.offset_pu
+        if self.snr_db is not None:
+            errors_pu += 10 ** (-self.snr_db / 20) * rng.standard_normal((count, 6))
+        spikes = rng.integers(errors_pu.size or 1, size=rng.poisson(self.spikes_per_s * count / rate_hz))
+        errors_pu.flat[spikes] += self.spike_pu * rng.standard_normal(len(spikes))
+        return errors_pu
 
 
 def draw_instrument(ranges: InstrumentRanges, rng: np.random.Generator) -> Instrument:

@@ -57,8 +57,18 @@ def check_can_island(feeder: Feeder) -> None:
         raise InputError(f"Feeder {feeder.name} cannot island. Add a breaker between the source and the generator.")
 
 
-def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.random.Generator) -> Point:
-    """Draw loads, grid and mismatch, and dispatch the generator to make that mismatch."""
+def draw_point(
+    feeder: Feeder,
+    band: int,
+    settings: EventSettings,
+    rng: np.random.Generator,
+    frequency_hz: float | None = None,
+    has_neutral: bool = True,
+) -> Point:
+    """Draw loads, grid and mismatch, and dispatch the generator to make that mismatch.
+
+    On a network that is not solidly earthed, pass `has_neutral=False`: all that is added then lies between phases.
+    """
     check_can_island(feeder)
     ranges, rating_mva = settings.operating_point, feeder.protected.mva
     breaker = pick(rng, [breaker.name for breaker in feeder.islanding_breakers()])
@@ -74,6 +84,8 @@ def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.rando
         mismatch_pu = _draw_mismatch(ranges.mismatch_bands_pu, band, rng)
         scale = rng.uniform(*ranges.load_scale)
         block, bank = _draw_switched(rating_mva, buses, settings, rng)
+        if not has_neutral:
+            block, bank = _between_phases(block), bank.but(connection="delta")
         load_mw = base_mw * scale + block.kw / 1e3 * (block.closed and block.bus in island)
         neighbour, neighbour_bus = _draw_neighbour(template, ranges, rng), pick(rng, buses)
         others_mw = neighbours_mw + neighbour.p_mw * (neighbour_bus in island)
@@ -92,7 +104,8 @@ def draw_point(feeder: Feeder, band: int, settings: EventSettings, rng: np.rando
             breakers=(*feeder.breakers, Breaker(name=NEIGHBOUR_BREAKER, from_bus=neighbour_bus, to_bus=NEIGHBOUR)),
         )
         try:
-            state = solve_steady_state(candidate, exchange=Exchange(breaker, mismatch_pu * rating_mva))
+            exchange = Exchange(breaker, mismatch_pu * rating_mva)
+            state = solve_steady_state(candidate, exchange=exchange, frequency_hz=frequency_hz)
         except NoSteadyState:
             continue
         if _is_within(state, settings.limits):
@@ -124,6 +137,10 @@ def _draw_switched(
         block = block.but(phases=phases, connection="wye" if len(phases) == 1 else "delta", kw=kw / 3, kvar=kvar / 3)
     kvar = rng.uniform(*sizes.capacitor_pu) * rating_mva * 1e3
     return block, Capacitor(name=SWITCHED_CAPACITOR, bus=pick(rng, buses), kvar=kvar, closed=rng.random() < 0.5)
+
+
+def _between_phases(load: Load) -> Load:
+    return load.but(connection="delta", phases={"A": "AB", "B": "BC", "C": "CA"}.get(load.phases, load.phases))
 
 
 def _draw_inverter(ranges: OperatingPoint, rng: np.random.Generator) -> dict[str, Inverter | None]:

@@ -1,7 +1,7 @@
 """The distributions from which events are drawn: the `simulate` section of params.yaml."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -29,6 +29,9 @@ Kind = Literal[
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 ISLAND_KINDS: tuple[Kind, ...] = ("island", "fault_island")
+GridMotion = Literal["steady", "ramping", "swinging"]
+Earthing = Literal["solid", "resistance", "resonant", "unearthed"]
+FaultCourse = Literal["cleared", "reclosed", "arcing", "intermittent", "lasting"]
 #: IEEE 1547: an island must be cleared within this time.
 DEADLINE_S = 2.0
 _MIN_LEAD_S = 0.5
@@ -50,6 +53,22 @@ def _at_most(limit: float) -> Callable[[tuple[float, float]], tuple[float, float
     return check
 
 
+def _at_least(limit: float) -> Callable[[tuple[float, float]], tuple[float, float]]:
+    def check(bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[0] < limit:
+            raise ValueError(f"keep the range at or above {limit:g}.")
+        return bounds
+
+    return check
+
+
+def _has_a_chance(chances: Any) -> Any:
+    if not any(chances.values() if isinstance(chances, dict) else chances):
+        raise ValueError("give at least one a chance above zero.")
+    return chances
+
+
+_Chances = AfterValidator(_has_a_chance)
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 PositiveRange = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ordered)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -159,7 +178,78 @@ class InstrumentRanges(Strict):
     bits: Annotated[tuple[Annotated[int, Field(ge=8, le=32)], ...], Field(min_length=1)]
 
 
+class Composition(Strict):
+    """The grid's own state, and how disturbances follow each other. Chances are relative."""
+
+    grid_states: Annotated[dict[GridMotion, NonNegativeFloat], _Chances]
+    #: How often the frequency starts anywhere in `frequency_band_pu`, which counts from nominal.
+    off_nominal_share: Share
+    frequency_band_pu: Annotated[Range, AfterValidator(_at_least(-0.1)), AfterValidator(_at_most(0.1))]
+    ramp_hz_s: PositiveRange
+    swing_hz: PositiveRange
+    mode_hz: PositiveRange
+    swing_voltage_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.3))]
+    voltage_drift_share: Share
+    voltage_drift_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.3))]
+    grid_inertia_s: PositiveRange
+    imbalance_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.5))]
+    #: The chances of none, one, two and so on after the first.
+    further_disturbances: Annotated[tuple[NonNegativeFloat, ...], _Chances]
+    consequence_share: Share
+    consequence_gap_s: PositiveRange
+    coincidence_gap_s: Annotated[Range, AfterValidator(_at_least(0))]
+    disturbed_island_share: Share
+    fault_courses: Annotated[dict[FaultCourse, NonNegativeFloat], _Chances]
+    earth_fault_ohm: PositiveRange
+    dead_time_s: PositiveRange
+    swell_share: Share
+    swell_pu: PositiveRange
+
+    @model_validator(mode="after")
+    def _band_holds_nominal(self) -> Self:
+        if not self.frequency_band_pu[0] < 0 < self.frequency_band_pu[1]:
+            raise ValueError("frequency_band_pu counts from nominal: write it as [-0.05, 0.04].")
+        return self
+
+
+class Sites(Strict):
+    """How an event's site differs from its feeder file. Power is per unit of the protected generator's rating."""
+
+    #: `solid` keeps the file's earthing, as does any feeder with an element of one or two phases.
+    earthing: Annotated[dict[Earthing, NonNegativeFloat], _Chances]
+    #: The other feeders' capacitance to earth, and the power of an earth fault through the resistor.
+    charging_pu: PositiveRange
+    earth_fault_pu: PositiveRange
+    coil_detuning: Annotated[Range, AfterValidator(_at_least(-0.9))]
+    terminals_share: Share
+    line_length_scale: PositiveRange
+    transformer_impedance_scale: PositiveRange
+    machine_reactance_scale: PositiveRange
+    damper_time_scale: PositiveRange
+    constant_torque_share: Share
+    constant_field_share: Share
+    inverter_pll_range_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.5))]
+    inverter_response_s: Annotated[PositiveRange, AfterValidator(_at_least(0.005))]
+
+
+class Recorders(Strict):
+    """The errors, offsets and spikes are a rough recorder's, at the most."""
+
+    samples_per_cycle: Annotated[dict[Annotated[float, Field(ge=12, le=128)], NonNegativeFloat], _Chances]
+    late_start_share: Share
+    #: What is left before the first disturbance, in a record that starts late.
+    lead_cycles: Annotated[PositiveRange, AfterValidator(_at_least(4))]
+    rough_share: Share
+    ratio_error: float = Field(ge=0, le=0.5)
+    phase_error_deg: float = Field(ge=0, le=10)
+    offset_pu: Share
+    spikes_per_s: NonNegativeFloat
+    spike_pu: PositiveRange
+
+
 class EventSettings(Strict):
+    """Without `composition`, `sites` and `recorders`, an event has one cause, on the feeder as its file has it."""
+
     seed: int = Field(ge=0)
     events: int = Field(ge=0)
     feeders: Annotated[tuple[str, ...], Field(min_length=1)]
@@ -173,6 +263,9 @@ class EventSettings(Strict):
     grid_events: GridEvents
     ambient: AmbientRanges
     instrument: InstrumentRanges
+    composition: Composition | None = None
+    sites: Sites | None = None
+    recorders: Recorders | None = None
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:

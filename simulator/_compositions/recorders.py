@@ -1,0 +1,40 @@
+"""Recorders as the field has them: slow, unequal from channel to channel, spiky, and late to start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..instrument import Instrument
+from ..operating_point import log_uniform
+from ..settings import Recorders
+from .chance import weighted_pick
+
+#: A filter's corner over the sample rate. A rough recorder may have none that fits its rate.
+_CORNER_OVER_RATE = 0.4
+
+
+def draw_recorder(
+    instrument: Instrument, ranges: Recorders, nominal_hz: float, event_s: float, rng: np.random.Generator
+) -> tuple[Instrument, bool]:
+    """Return the instrument with a recorder's traits, and whether it is a rough one."""
+    samples_per_cycle = weighted_pick(rng, ranges.samples_per_cycle)
+    is_rough = rng.random() < ranges.rough_share
+    if not (is_rough and rng.random() < 0.5):
+        cutoff_harmonic = min(instrument.cutoff_harmonic, _CORNER_OVER_RATE * samples_per_cycle)
+        instrument = replace(instrument, cutoff_harmonic=cutoff_harmonic)
+    if rng.random() < ranges.late_start_share:
+        lead_s = log_uniform(rng, ranges.lead_cycles) / nominal_hz
+        instrument = replace(instrument, start_s=max(event_s - lead_s, 0.0))
+    instrument = replace(instrument, samples_per_cycle=samples_per_cycle)
+    if not is_rough:
+        return instrument, False
+    ratio, lag, offset = rng.random((3, 1)) * rng.uniform(-1, 1, (3, 6))
+    rough = replace(
+        instrument,
+        ratio_error=tuple(ratio * ranges.ratio_error),
+        lag_deg=tuple(lag * ranges.phase_error_deg),
+        offset_pu=tuple(offset * ranges.offset_pu),
+        spikes_per_s=ranges.spikes_per_s * rng.random() ** 2,
+        spike_pu=log_uniform(rng, ranges.spike_pu),
+    )
+    return rough, True

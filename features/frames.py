@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..records.errors import InputError
+
 SAMPLES_PER_CYCLE = 64
 FRAMES_PER_CYCLE = 2
 
@@ -47,7 +49,20 @@ EXTRA_INDICES = (
 )
 #: A voltage relay watches each phase, so the frames carry the extremes too.
 PHASE_EXTREMES = ("lowest_phase_voltage_pu", "highest_phase_voltage_pu")
-NAMES = TEN_FEATURES + EXTRA_INDICES + PHASE_EXTREMES
+#: Blind to the zero sequence and, but for a constant in `log_voltage`, to the rated voltage.
+INVARIANT_INDICES = (
+    "angle_rate_hz",
+    "log_voltage",
+    "positive_active_power_pu",
+    "positive_reactive_power_pu",
+    "voltage_unbalance",
+    "unbalance_power_pu",
+    "line_voltage_thd",
+    "distortion_power_pu",
+    "runaway_pu",
+    "relative_voltage",
+)
+NAMES = TEN_FEATURES + EXTRA_INDICES + PHASE_EXTREMES + INVARIANT_INDICES
 #: The indices that are in per unit of the generator's rating.
 NEEDS_POWER_BASE = frozenset(
     name for name in NAMES if "_pu" in name and any(w in name for w in ("power", "current", "impedance", "_dp", "_dq"))
@@ -66,6 +81,7 @@ class Frames:
     time_s : ndarray of shape (n_frames,)
         The time of the last sample that each frame used.
     values : float32 ndarray of shape (n_frames, len(NAMES))
+        Frames from a dataset of format 1 end before `INVARIANT_INDICES`.
     first_number : int
         How many frames came before these since the last restart.
     """
@@ -83,6 +99,8 @@ class Frames:
         return len(self.time_s)
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if _COLUMN[name] >= self.values.shape[1]:
+            raise InputError(f"These frames were stored without {name}. Run 'dvc repro -f -s features recordings'.")
         return self.values[:, _COLUMN[name]].astype(np.float64)
 
     @property
@@ -107,5 +125,6 @@ class Frames:
 
     def followed_by(self, *later: "Frames") -> "Frames":
         parts = (self, *later)
-        time_s, values = np.concatenate([p.time_s for p in parts]), np.concatenate([p.values for p in parts])
+        width = min(p.values.shape[1] for p in parts)
+        time_s, values = np.concatenate([p.time_s for p in parts]), np.vstack([p.values[:, :width] for p in parts])
         return Frames(time_s, values, self.nominal_hz, next((p.first_number for p in parts if len(p)), 0))

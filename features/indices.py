@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._invariants import InvariantMeter
 from .frames import FRAMES_PER_CYCLE, NAMES
 from .phasors import OUTPUT_CUTOFF_HZ, TO_SEQUENCES, Phasors
 from .streams import Delay, Smoother
@@ -59,9 +60,11 @@ class IndexMeter:
         self._before_increment = Delay(_INCREMENT_FRAMES)
         self._middle = Delay(_OSCILLATION_LAG_FRAMES)
         self._oldest = Delay(2 * _OSCILLATION_LAG_FRAMES)
+        self._invariants = InvariantMeter(nominal_hz)
 
     def __call__(self, phasors: Phasors) -> np.ndarray:
-        raw = self._levels(phasors)
+        voltages, currents = (_sequences(phasors.fundamental[:, first : first + 3]) for first in (0, 3))
+        raw = self._levels(phasors, voltages, currents)
         index = dict(zip(raw, self._smooth(np.column_stack(list(raw.values()))).T, strict=True))
         index["frequency_hz"] = phasors.frequency_hz
         # Smoothing would shave a phase jump, which is what a vector-shift relay is set for.
@@ -82,13 +85,13 @@ class IndexMeter:
         middle_hz, lag_s = self._middle(deviation_hz), _OSCILLATION_LAG_FRAMES / self._rate_hz
         swing_hz = oscillation_hz(deviation_hz, middle_hz, self._oldest(deviation_hz), lag_s)
         index["oscillation_hz"] = np.where(np.abs(middle_hz) > _DEVIATION_FLOOR_HZ, swing_hz, 0.0)
+        index |= self._invariants(phasors, voltages, currents)
         return np.column_stack([index[name] for name in NAMES])
 
-    def _levels(self, phasors: Phasors) -> dict[str, np.ndarray]:
+    def _levels(self, phasors: Phasors, voltages: np.ndarray, currents: np.ndarray) -> dict[str, np.ndarray]:
         """Return the quantities that pass through the output filter."""
         voltage, current = phasors.fundamental[:, :3], phasors.fundamental[:, 3:]
-        v0, v1, v2 = (voltage[:, None] * TO_SEQUENCES).sum(axis=2).T
-        _, i1, i2 = (current[:, None] * TO_SEQUENCES).sum(axis=2).T
+        (v0, v1, v2), (_, i1, i2) = voltages, currents
         phase_voltage = np.abs(voltage)
         voltage_pu, current_pu = _rms(phase_voltage), _rms(np.abs(current))
         power = (voltage * current.conj()).mean(axis=1)
@@ -118,6 +121,10 @@ class IndexMeter:
         turn = np.exp(2j * np.pi * offset_hz * _INCREMENT_FRAMES / self._rate_hz)
         old_v1, old_i1, old_turn = self._before_increment(np.column_stack([v1, i1, turn])).T
         return guarded_ratio(np.abs(v1 - old_v1 * old_turn), np.abs(i1 - old_i1 * old_turn), _MAGNITUDE_FLOOR_PU)
+
+
+def _sequences(phases: np.ndarray) -> np.ndarray:
+    return (phases[:, None] * TO_SEQUENCES).sum(axis=2).T
 
 
 def _rms(phases: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Frequency and phasors from one-cycle windows, every half cycle (Gomes 2016, section 5.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -21,19 +21,33 @@ _HOP = SAMPLES_PER_CYCLE // FRAMES_PER_CYCLE
 # The input filter's start-up transient is down to 2e-6 after a cycle and a half.
 _SETTLING_SAMPLES = 3 * _HOP
 _FIT_RANGE = 0.2
+# An eighth of a cycle tells rotations apart up to four times the nominal.
+_ROTATION_LAG = SAMPLES_PER_CYCLE // 8
 _CENTRED = np.arange(SAMPLES_PER_CYCLE) - (SAMPLES_PER_CYCLE - 1) / 2
 _NOMINAL_KERNEL = np.sqrt(2) / SAMPLES_PER_CYCLE * np.exp(-2j * np.pi * _CENTRED / SAMPLES_PER_CYCLE)
 
 
 @dataclass(frozen=True)
 class Phasors:
-    """One row a frame. Columns are va, vb, vc, ia, ib, ic, in RMS per unit."""
+    """One row a frame. Columns are va, vb, vc, ia, ib, ic, in RMS per unit.
+
+    Attributes
+    ----------
+    line_distortion : ndarray of shape (n_frames, 2)
+        The voltages' and the currents' distortion, without its zero sequence.
+    line_voltage_pu, rotation_pu : ndarray of shape (n_frames,)
+        The RMS voltage without its zero sequence, and how fast it turns over the nominal speed. Neither needs a fit,
+        so they hold at any frequency.
+    """
 
     last_sample: np.ndarray
     frequency_hz: np.ndarray
     vector_shift_rad: np.ndarray
     fundamental: np.ndarray
     distortion: np.ndarray
+    line_distortion: np.ndarray = field(default_factory=lambda: np.zeros((1, 2)))
+    line_voltage_pu: np.ndarray = field(default_factory=lambda: np.ones(1))
+    rotation_pu: np.ndarray = field(default_factory=lambda: np.ones(1))
 
 
 @cache
@@ -74,13 +88,16 @@ class PhasorMeter:
         advance_rad = np.where(numbers == FRAMES_PER_CYCLE, shift_rad / 2, advance_rad)
         first = int(np.argmax(ready))
         relative_frequency = 1 + self._smooth_advance(advance_rad[first:]) / np.pi
-        fundamental, distortion = self._fit(windows[first:], relative_frequency)
+        fundamental, distortion, line_distortion = self._fit(windows[first:], relative_frequency)
         return Phasors(
             last_sample[first:],
             self._nominal_hz * relative_frequency,
             shift_rad[first:],
             fundamental * reference[first:, None],
             distortion,
+            line_distortion,
+            _line_voltage_pu(windows[first:, 6:9]),
+            _rotation_pu(windows[first:, :3]),
         )
 
     def _windows(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +129,7 @@ class PhasorMeter:
         self._advance_rad = advance_rad[-1]
         return advance_rad
 
-    def _fit(self, windows: np.ndarray, relative_frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(self, windows: np.ndarray, relative_frequency: np.ndarray) -> tuple[np.ndarray, ...]:
         """Fit an offset and a sine of the measured frequency to each window, by least squares.
 
         A DFT at the nominal frequency would read a 2 Hz deviation as 1.7% unbalance and 6% distortion.
@@ -129,7 +146,37 @@ class PhasorMeter:
         weights = projections / np.vecdot(basis, basis)[:, None]
         unexplained = np.vecdot(windows[:, 6:], windows[:, 6:]) - np.vecdot(weights[:, 6:], projections[:, 6:])
         distortion = np.sqrt(np.maximum(unexplained, 0) / SAMPLES_PER_CYCLE)
+        line_distortion = _less_zero_sequence(unexplained, windows[:, 6:], weights[:, 6:], projections[:, 6:])
         numerator, denominator = _input_filter(self._nominal_hz)
         z = np.exp(1j * step_rad)
         filter_gain = np.abs(np.polyval(numerator, z) / np.polyval(denominator, z))
-        return (weights[:, :6, 0] - 1j * weights[:, :6, 1]) / (np.sqrt(2) * filter_gain[:, None]), distortion
+        fundamental = (weights[:, :6, 0] - 1j * weights[:, :6, 1]) / (np.sqrt(2) * filter_gain[:, None])
+        return fundamental, distortion, line_distortion
+
+
+def _less_zero_sequence(
+    unexplained: np.ndarray, windows: np.ndarray, weights: np.ndarray, projections: np.ndarray
+) -> np.ndarray:
+    """Return the voltages' and the currents' distortion. The fit is linear, so that of the phases' sum is known."""
+    window, weight, projection = (x[:, ::3] + x[:, 1::3] + x[:, 2::3] for x in (windows, weights, projections))
+    common = (np.vecdot(window, window) - np.vecdot(weight, projection)) / 9
+    return np.sqrt(np.maximum(unexplained.reshape(-1, 2, 3).mean(axis=2) - common, 0) / SAMPLES_PER_CYCLE)
+
+
+def _line_voltage_pu(windows: np.ndarray) -> np.ndarray:
+    alpha, beta = _clarke(windows)
+    return np.sqrt((np.vecdot(alpha, alpha) + np.vecdot(beta, beta)) / (2 * SAMPLES_PER_CYCLE))
+
+
+def _rotation_pu(windows: np.ndarray) -> np.ndarray:
+    """Return the mean turn of the space vector. A negative sequence turns backwards, and so lowers it."""
+    alpha, beta = _clarke(windows)
+    later, earlier = np.s_[:, _ROTATION_LAG:], np.s_[:, :-_ROTATION_LAG]
+    along = np.vecdot(alpha[later], alpha[earlier]) + np.vecdot(beta[later], beta[earlier])
+    across = np.vecdot(beta[later], alpha[earlier]) - np.vecdot(alpha[later], beta[earlier])
+    return np.arctan2(across, along) * SAMPLES_PER_CYCLE / (2 * np.pi * _ROTATION_LAG)
+
+
+def _clarke(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a, b, c = windows[:, 0], windows[:, 1], windows[:, 2]
+    return (2 * a - b - c) / 3, (b - c) / np.sqrt(3)

@@ -46,6 +46,8 @@ class NetworkSettings(Strict):
     restraint_pu: float = Field(ge=0, le=1)
     restraint_s: float = Field(ge=0, le=10)
     restraint_score: NonNegativeFloat
+    #: `invariant` keeps from the network what physics says is irrelevant to an island.
+    inputs: Literal["plain", "invariant"] = "plain"
     seed: int = Field(default=0, ge=0)
 
 

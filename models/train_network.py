@@ -12,6 +12,9 @@ from threadpoolctl import threadpool_limits
 from ..relay.network import Layer, Network, forward
 from ..relay.scored import Stage, trailing_mean
 from ..relay.summaries import Signal, Summaries, squash
+from ._invariant import inputs as invariant
+from ._invariant.fitting import fit_layers
+from ._invariant.stages import with_stages
 from .dataset import Events
 from .frame_sampling import sample_frames
 from .settings import NetworkSettings
@@ -57,16 +60,15 @@ def train_network(
     settings: NetworkSettings, train: Events, validation: Events, security_target: float
 ) -> tuple[Network, dict[str, Any]]:
     # One thread gives the same weights on any number of cores.
+    unset, restraint = (Stage(0.0, 0.0),), (settings.restraint_pu, settings.restraint_s, settings.restraint_score)
     with threadpool_limits(1):
-        network = Network(
-            (Stage(0.0, 0.0),),
-            SUMMARIES,
-            _fit(settings, train),
-            settings.restraint_pu,
-            settings.restraint_s,
-            settings.restraint_score,
-        )
-        network = _with_stages(network, validation, security_target)
+        if settings.inputs == "invariant":
+            layers = fit_layers(settings, train)
+            network = Network(unset, invariant.SUMMARIES, layers, *restraint, invariant.RESTRAINT_INDEX)
+            network = with_stages(network, validation, security_target)
+        else:
+            network = Network(unset, SUMMARIES, _fit(settings, train), *restraint)
+            network = _with_stages(network, validation, security_target)
     return network, {"parameters": sum(layer.weights.size + layer.biases.size for layer in network.layers)}
 
 

@@ -1,15 +1,20 @@
 """Find parameters, feeders and detectors: the project's own, else those that ship with the package."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+from .. import __version__
 from ..models.settings import fixed_detector
 from ..records.errors import InputError, suggest
 from ..relay.model_file import Model, load_model
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
+from ._shipped import shipped_model
 from .params import Params, load_params
-from .project import PACKAGE_ROOT, Project
+from .project import PACKAGE_ROOT, RECOMMENDED, Project
+
+_logger = logging.getLogger(__name__)
 
 
 def params_at_hand(project: Project) -> Params:
@@ -25,21 +30,32 @@ def find_feeder(project: Project, name_or_path: str) -> Feeder:
 
 
 def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
-    """Return the named detectors, or all at hand. A name may also be a model file's path."""
+    """Return the named detectors, or all at hand. A name may also be a model file's path.
+
+    `recommended` is always at hand: the project's own, else the one that ships with the package.
+    """
     params = params_at_hand(project)
+    known = list(dict.fromkeys([*params.detectors, RECOMMENDED]))
 
     def at_hand(name: str) -> Model | None:
         if name in params.detectors and (detector := fixed_detector(params.recipe(name))):
             return Model(name, detector, {"recipe": params.detectors[name]})
-        return load_model(project.model(name)) if project.model(name).is_file() else None
+        if name in params.detectors and project.model(name).is_file():
+            if name == RECOMMENDED:
+                _logger.warning("%s is this project's own model, %s.", name, project.model(name))
+            return load_model(project.model(name))
+        model = shipped_model() if name == RECOMMENDED else None
+        if model:
+            _logger.warning("%s is the model shipped with islanding %s.", name, __version__)
+        return model
 
     def named(name: str) -> Model:
         if name.lower().endswith(".json"):
             return load_model(Path(name))
-        if name not in params.detectors:
-            raise InputError(f"There is no detector '{name}'. {suggest(name, params.detectors)}")
+        if name not in known:
+            raise InputError(f"There is no detector '{name}'. {suggest(name, known)}")
         if model := at_hand(name):
             return model
         raise InputError(f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path.")
 
-    return [named(name) for name in names] or [model for name in params.detectors if (model := at_hand(name))]
+    return [named(name) for name in names] or [model for name in known if (model := at_hand(name))]

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..features.frames import NAMES, Frames
+from ..features.frames import INVARIANT_INDICES, NAMES, Frames
 from ..models.dataset import Events
 from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
@@ -20,7 +20,8 @@ from ..records.record import Record
 from .project import Project
 from .shards import shard_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FORMAT_1_NAMES = [name for name in NAMES if name not in INVARIANT_INDICES]
 _EVENTS_PER_SHARD = 50
 _MANIFEST, _TABLE = "manifest.json", "events.parquet"
 _RECORD_COLUMNS = ("sample_rate_hz", "nominal_hz", "kv", "mva")
@@ -119,7 +120,7 @@ class Dataset:
 
     def frames(self, chosen: pd.Series) -> Iterator[Frames]:
         """Yield the chosen events' frames from a folder of features, reading one shard at a time."""
-        if self.manifest.get("features") != list(NAMES):
+        if self.manifest.get("features") not in (list(NAMES), _FORMAT_1_NAMES):
             raise InputError(f"{self.folder}: holds other features than this release. Run 'dvc repro -f -s features'.")
         events = (
             event for shard in self.shards for event in unpack(shard_path(self.folder, shard), "time_s", "values")

@@ -27,6 +27,8 @@ class Sample(Strict):
 
     train: int = Field(default=3000, ge=2)
     validation: int = Field(default=1500, ge=2)
+    #: The most of each split for the theses' methods, which are slow to tune and gain little from more.
+    theses: int | None = Field(default=None, ge=2)
 
 
 class Export(Strict):

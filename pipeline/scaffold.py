@@ -18,10 +18,11 @@ _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
 def _stages_without_code(name: str) -> str:
-    """A project has no source folders to depend on."""
+    """A project has no source folders to depend on, and no package to ship a model in."""
     yaml = YAML()
     yaml.indent(mapping=2, sequence=4, offset=2)
     content = yaml.load(PACKAGE_ROOT / name)
+    content["stages"].pop("ship", None)
     for stage in content["stages"].values():
         stage["deps"] = [path for path in stage["deps"] if path.startswith(_DATA_PREFIXES)]
     text = io.StringIO()

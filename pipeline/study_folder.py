@@ -10,7 +10,7 @@ from ..records.files import atomic_path, write_json
 from ..simulator.schema import Strict
 from .project import Project
 
-STUDIES = ("transition", "location")
+STUDIES = ("transition", "location", "unseen")
 SETTINGS = "settings.json"
 
 

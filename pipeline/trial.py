@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..evaluation._mismatch import CLEAR_MISMATCH_PU, at_opening, largest_mismatch_pu
 from ..evaluation.scores import breakdown, summarise
 from ..features.extractor import extract
 from ..models.dataset import Outcomes
@@ -26,6 +27,8 @@ from .stages.simulate import simulation_inputs
 #: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
 FIRST_EVENT = 1 << 32
 _KEPT_COLUMNS = ("event", "kind", "feeder", "unit", "dp_pu", "dq_pu", "event_s", "island_s", "pole_slip")
+_COMPOSITION_COLUMNS = ("family", "causes", "opening_dp_pu", "opening_dq_pu", "rough_recorder")
+_GROUPS = ("kind", "family", "feeder", "unit", "mismatch", "pole_slip", "rough_recorder")
 
 
 def _try_shard(
@@ -36,7 +39,7 @@ def _try_shard(
         record, row = run_event(replace(slot, event=FIRST_EVENT + slot.event), feeders[slot.feeder], settings)
         frames = extract(record)
         trips_s = {f"{model.name}_trip_s": model.detector.trip_s(frames) or float("nan") for model in models}
-        rows.append({name: row[name] for name in _KEPT_COLUMNS} | trips_s)
+        rows.append({name: row[name] for name in _KEPT_COLUMNS + _COMPOSITION_COLUMNS if name in row} | trips_s)
     return pack(rows)
 
 
@@ -55,12 +58,14 @@ def run_trial(project: Project, params: Params, models: Sequence[Model], events:
     )
 
     table = read_rows(workshop.folder, len(shards)).drop(columns="shard")
+    largest_pu = largest_mismatch_pu(at_opening(table))
+    table["mismatch"] = np.where(largest_pu > CLEAR_MISMATCH_PU, "above ", "up to ") + f"{CLEAR_MISMATCH_PU:g} pu"
     outcomes = {
         m.name: Outcomes(table[f"{m.name}_trip_s"].to_numpy(float), table["island_s"].to_numpy(float)) for m in models
     }
     failed = np.any([o.false_trip | (o.is_island & ~o.detected) for o in outcomes.values()], axis=0)
     metrics, folder = {name: summarise(outcome) for name, outcome in outcomes.items()}, project.reports / "trial"
-    write_table(folder / "breakdown.csv", breakdown(table, outcomes, ["kind", "feeder", "unit"]))
+    write_table(folder / "breakdown.csv", breakdown(table, outcomes, [column for column in _GROUPS if column in table]))
     write_table(folder / "failures.csv", table.loc[failed].round(5))
     write_json(folder / "metrics.json", metrics)
     shutil.rmtree(workshop.folder)

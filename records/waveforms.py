@@ -6,6 +6,7 @@ import numpy as np
 _HALF_CYCLE_S = 1 / 110
 _LIVE_SHARE = 0.15
 _STEADY_CYCLES = 4
+_SHORT_START_BLOCKS = 5
 #: Wide enough for a generator that has run away.
 _GRID_BAND_HZ = (25.0, 100.0)
 _ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
@@ -20,11 +21,18 @@ def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
     blocks = phases[: count * block].reshape(count, -1)
     size = np.sqrt(np.nan_to_num(np.einsum("ij,ij->i", blocks, blocks), posinf=0))
     stretches = np.lib.stride_tricks.sliding_window_view(size, length)
-    lowest, highest = stretches.min(axis=1), stretches.max(axis=1)
-    live = lowest > _LIVE_SHARE * lowest.max()
-    steady = live & (highest < 1.03 * lowest)
-    first = int(np.argmax(steady if steady.any() else live))
+    live_size = _LIVE_SHARE * stretches.min(axis=1).max()
+    steady = _are_steady(stretches, live_size)
+    # A recorder may keep less than four cycles before its trigger, and what follows may be steady too.
+    if not steady[0] and _are_steady(size[None, :_SHORT_START_BLOCKS], live_size)[0]:
+        return slice(0, _SHORT_START_BLOCKS * block)
+    first = int(np.argmax(steady if steady.any() else stretches.min(axis=1) > live_size))
     return slice(first * block, (first + length) * block)
+
+
+def _are_steady(stretches: np.ndarray, live_size: float) -> np.ndarray:
+    lowest, highest = stretches.min(axis=1), stretches.max(axis=1)
+    return (lowest > live_size) & (highest < 1.03 * lowest)
 
 
 def sine_frequency_hz(samples: np.ndarray, rate_hz: float, smallest: float = 0.0) -> float | None:

@@ -20,7 +20,7 @@ from .plain import from_plain, to_plain
 from .scheme import Scheme
 
 FORMAT = "islanding-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: Names become file names, stage names and package versions.
 NAME_PATTERN = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 DETECTOR_CLASSES: dict[str, type[Detector]] = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..features.frames import Frames
+from ..features.frames import NAMES, Frames
 from .detector import frames_in, require, require_duration
 from .scored import Scored, margin
 from .summaries import Summaries, squash
@@ -35,7 +35,7 @@ def forward(layers: tuple[Layer, ...], inputs: np.ndarray) -> np.ndarray:
 class Network(Scored):
     """A deep fault hides the grid, and the swing after it looks like an island for a while.
 
-    So for `restraint_s` after the voltage was under `restraint_pu`, all stages but the last need
+    So for `restraint_s` after `restraint_index` was under `restraint_pu`, all stages but the last need
     `restraint_score` more.
     """
 
@@ -45,10 +45,12 @@ class Network(Scored):
     restraint_pu: float
     restraint_s: float
     restraint_score: float
+    restraint_index: str = "voltage_pu"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_duration(self, "restraint_s")
+        require(self.restraint_index in NAMES, f"'{self.restraint_index}' is no index.")
         widths = [len(self.summaries.signal_of_input), *(len(layer.biases) for layer in self.layers)]
         fits = widths[:-1] == [len(layer.weights) for layer in self.layers] and widths[-1] == 1
         require(fits, "layers must lead from the summaries to one output.")
@@ -60,14 +62,15 @@ class Network(Scored):
 
     @property
     def features(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*(s.name for s in self.summaries.changes + self.summaries.levels), "voltage_pu"]))
+        signals = self.summaries.changes + self.summaries.levels
+        return tuple(dict.fromkeys([*(signal.name for signal in signals), self.restraint_index]))
 
     def scores(self, frames: Frames) -> np.ndarray:
         return forward(self.layers, squash(self.summaries.raw(frames)))
 
     def restraint(self, frames: Frames) -> np.ndarray:
         """Return what is added to the thresholds of the faster stages at each frame."""
-        dips = np.append(0, np.cumsum(frames["voltage_pu"] < self.restraint_pu))
+        dips = np.append(0, np.cumsum(frames[self.restraint_index] < self.restraint_pu))
         first = np.maximum(np.arange(len(frames)) - frames_in(self.restraint_s, frames.step_s), 0)
         return self.restraint_score * (dips[1:] > dips[first])
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -115,10 +115,15 @@ def replay_all(
     return verdicts, failures
 
 
-def format_verdicts(verdicts: Sequence[Verdict], as_json: bool) -> str:
+def format_verdicts(verdicts: Sequence[Verdict], as_json: bool, shipped: Collection[str] = ()) -> str:
+    """The detectors named in `shipped` are marked as the package's own."""
     if as_json:
-        return json.dumps([asdict(verdict) for verdict in verdicts], indent=2)
+        marks = {name: {"shipped": True} for name in shipped}
+        return json.dumps([asdict(verdict) | marks.get(verdict.detector, {}) for verdict in verdicts], indent=2)
+    labels = {name: f"{name} (shipped)" for name in shipped}
     rows = [("record", "detector", "trip")]
-    rows += [(v.record, v.detector, "none" if v.trip_s is None else f"{v.trip_s:.4f} s") for v in verdicts]
+    for verdict in verdicts:
+        trip = "none" if verdict.trip_s is None else f"{verdict.trip_s:.4f} s"
+        rows.append((verdict.record, labels.get(verdict.detector, verdict.detector), trip))
     record_width, detector_width = (max(len(row[column]) for row in rows) for column in (0, 1))
     return "\n".join(f"{record:{record_width}}  {name:{detector_width}}  {trip}" for record, name, trip in rows)

@@ -80,7 +80,11 @@ class Summaries:
         sums = np.cumsum(np.vstack([np.zeros((edges[-1], values.shape[1])), values - values[0]]), axis=0)
         ends = sums[rows[:, None] + edges[-1] - edges]
         boxes = (ends[:, :-1] - ends[:, 1:]) / np.diff(edges)[:, None]
+        return self.from_boxes(boxes, departures(frames, self.levels)[rows])
+
+    def from_boxes(self, boxes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Return the inputs, given means of shape (n_frames, n_boxes, n_changes) and (n_frames, n_levels)."""
         steps = boxes[:, :-1] - boxes[:, 1:]
         reaches = (boxes[:, :1, : self.reach_count] - boxes[:, 2:, : self.reach_count]) / 2
-        parts = [part.reshape(len(rows), -1) for part in (steps, reaches)]
-        return np.hstack([*parts, departures(frames, self.levels)[rows]], dtype=np.float32)
+        parts = [part.reshape(len(boxes), -1) for part in (steps, reaches)]
+        return np.hstack([*parts, levels], dtype=np.float32)

@@ -228,7 +228,10 @@ class Sites(Strict):
     damper_time_scale: PositiveRange
     constant_torque_share: Share
     constant_field_share: Share
-    inverter_pll_range_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.5))]
+    #: How often idling induction motors, with their capacitors, stand beside the plant.
+    motor_share: Share
+    motor_pu: PositiveRange
+    inverter_pll_range_pu: Annotated[PositiveRange, AfterValidator(_at_most(1))]
     inverter_response_s: Annotated[PositiveRange, AfterValidator(_at_least(0.005))]
 
 

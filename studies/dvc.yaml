@@ -24,3 +24,19 @@ stages:
     params: [location, simulate.ambient, simulate.instrument]
     outs:
       - reports/location: {cache: false, persist: true}
+
+  unseen:
+    wdir: ..
+    cmd: islanding stage unseen
+    deps:
+      - data/features
+      - data/recorded_training
+      - data/recorded_testing
+      - evaluation/scores.py
+      - models
+      - relay
+      - pipeline/dataset_files.py
+      - pipeline/stages/unseen.py
+    params: [evidence.detector, detectors, sample, security_target]
+    outs:
+      - reports/unseen: {cache: false, persist: true}

@@ -98,12 +98,13 @@ def replay(
     """Show when each detector would have tripped, in seconds from the first sample."""
     _import_comtrade_without_pandas()
     from ...relay.replay import ReadOptions, format_verdicts, replay_all
+    from .._shipped import is_shipped
     from ..catalog import find_models
     from ..project import Project
 
     models = find_models(Project.around_here(), detector or ())
     verdicts, failures = replay_all(records, models, ReadOptions(voltage, current, kv, mva, rate, polarity), plot)
     if verdicts:
-        print(format_verdicts(verdicts, as_json))
+        print(format_verdicts(verdicts, as_json, [model.name for model in models if is_shipped(model)]))
     if failures:
         raise Exit(1)

@@ -81,6 +81,7 @@ def _network(data: Definitions, network: Network) -> Member:
         restraint_pu=network.restraint_pu,
         restraint_s=network.restraint_s,
         restraint_score=network.restraint_score,
+        restraint_index=f"ISL_{network.restraint_index.upper()}",
     )
 
 

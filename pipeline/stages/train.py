@@ -10,11 +10,12 @@ import sys
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import __version__
 from ...models.dataset import Events
-from ...models.settings import fixed_detector
+from ...models.settings import Candidates, DamicoreSettings, SvdLdaSettings, fixed_detector
 from ...records.errors import InputError
 from ...relay.model_file import Model, load_model, save_model
 from ..dataset_files import Dataset, data_hash, describe_events, load_split
@@ -33,8 +34,11 @@ def _train(project: Project, params: Params, name: str, provenance: dict[str, An
     from ...models.training import train_detector
 
     train, validation = _splits(project, params.sample.train, params.sample.validation, provenance["data_hash"])
+    recipe, most = params.recipe(name), params.sample.theses
+    if most and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
+        train, validation = (events.where(np.arange(len(events)) < most) for events in (train, validation))
     try:
-        detector, notes = train_detector(params.recipe(name), train, validation, params.security_target)
+        detector, notes = train_detector(recipe, train, validation, params.security_target)
     except InputError as error:
         raise InputError(f"detectors.{name}: {error}") from None
     notes["trained_on"] = describe_events(pd.concat([train.table, validation.table]))

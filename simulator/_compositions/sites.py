@@ -7,8 +7,8 @@ import numpy as np
 
 from ..elements import Capacitor, Transformer
 from ..feeder import Feeder
-from ..generator import UNGROUNDED_OHM, Generator
-from ..operating_point import Point, log_uniform
+from ..generator import UNGROUNDED_OHM, Generator, Machine
+from ..operating_point import Point, log_uniform, primary_buses
 from ..settings import Earthing, Sites
 from .chance import weighted_pick
 
@@ -27,11 +27,17 @@ _OWN_CHARGING_SHARE = (0.02, 0.2)
 _COIL_LOSS_SHARE = (0.02, 0.08)
 _RESISTOR_X_OVER_R = 0.2
 _EARTHING_KV = 0.4
+_MOTORS = "idling motors"
+_MOTOR_REACTANCE_PU = 3.0
+_MOTOR_INERTIA_S = (0.2, 1.5)
+_MOTOR_ROTOR_S = (0.15, 1.0)
 
 
 def draw_network(feeder: Feeder, sites: Sites, rng: np.random.Generator) -> tuple[Feeder, Earthing]:
     """Return the feeder with other impedances and earthing. This comes before the operating point."""
     feeder = _with_other_impedances(feeder, sites, rng)
+    if rng.random() < sites.motor_share:
+        feeder = with_idling_motors(feeder, log_uniform(rng, sites.motor_pu) * feeder.protected.mva, rng)
     earthing = weighted_pick(rng, sites.earthing)
     zone = _three_wire_zone(feeder)
     if earthing == "solid" or not zone:
@@ -45,10 +51,36 @@ def draw_plant(point: Point, sites: Sites, rng: np.random.Generator) -> Point:
     feeder = point.feeder.but(generators=generators)
     if rng.random() < sites.terminals_share:
         feeder = feeder.but(pcc=None)
-    drawn = point.drawn | {"relay": "pcc" if feeder.pcc else "terminals"}
+    motor_mva = sum(unit.mva for unit in generators if unit.name == _MOTORS)
+    drawn = point.drawn | {"relay": "pcc" if feeder.pcc else "terminals", "motor_pu": motor_mva / feeder.protected.mva}
     if feeder.protected.machine and not feeder.protected.exciter:
         drawn["excitation"] = "constant"
     return replace(point, feeder=feeder, drawn=drawn)
+
+
+def with_idling_motors(feeder: Feeder, mva: float, rng: np.random.Generator) -> Feeder:
+    """Add motors that hold an island's frequency with their inertia, while their flux lasts.
+
+    A round-rotor machine that draws just its magnetising current has no field, and so is an induction motor.
+    """
+    rotor_s = log_uniform(rng, _MOTOR_ROTOR_S)
+    machine = Machine(
+        inertia_s=log_uniform(rng, _MOTOR_INERTIA_S),
+        ra_pu=0.02,
+        xl_pu=0.1,
+        **dict.fromkeys(("xd_pu", "xq_pu"), _MOTOR_REACTANCE_PU),
+        **dict.fromkeys(("xd_transient_pu", "xq_transient_pu"), 0.25),
+        **dict.fromkeys(("xd_subtransient_pu", "xq_subtransient_pu"), 0.19),
+        **dict.fromkeys(("td0_transient_s", "tq0_transient_s"), rotor_s),
+        **dict.fromkeys(("td0_subtransient_s", "tq0_subtransient_s"), 0.005),
+        neutral_ohm=UNGROUNDED_OHM,
+    )
+    outside = primary_buses(feeder)
+    bus = next(bus for bus in feeder.buses_joined_to(feeder.protected.bus) if bus in outside)
+    magnetising_mvar = mva / _MOTOR_REACTANCE_PU
+    motors = Generator(name=_MOTORS, bus=bus, mva=mva, p_mw=0, q_mvar=-magnetising_mvar, machine=machine)
+    bank = Capacitor(bus=bus, connection="delta", kvar=magnetising_mvar * 1e3)
+    return feeder.but(generators=(*feeder.generators, motors), capacitors=(*feeder.capacitors, bank))
 
 
 def _with_other_impedances(feeder: Feeder, sites: Sites, rng: np.random.Generator) -> Feeder:

@@ -104,6 +104,7 @@ typedef struct {
     const isl_layer *layers;
     uint32_t change_count, reach_count, level_count, box_count, layer_count, widest;
     float restraint_pu, restraint_s, restraint_score;
+    int restraint_index;
 } isl_network;
 
 typedef struct {

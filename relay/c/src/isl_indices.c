@@ -8,6 +8,7 @@
 #define POWER_RATE_FLOOR_PU_S 0.1f
 #define CURRENT_FLOOR_PU 0.003f
 #define DEVIATION_FLOOR_HZ 0.01f
+#define USUAL_VOLTAGE_TIME_CONSTANT_S 3.0f
 
 /* Each index that passes the output filter, and the index that is its rate. */
 static const struct {
@@ -35,6 +36,7 @@ void isl_index_start(isl_index_meter *meter, float nominal_hz) {
     meter->nominal_hz = nominal_hz;
     meter->fast_gain = isl_smoother_gain(10.0f / (2.0f * nominal_hz));
     meter->slow_gain = isl_smoother_gain(1.0f / (2.0f * ISL_PI) / (2.0f * nominal_hz));
+    meter->usual_gain = isl_smoother_gain(1.0f / (2.0f * ISL_PI * USUAL_VOLTAGE_TIME_CONSTANT_S) / (2.0f * nominal_hz));
     meter->started = false;
 }
 
@@ -130,5 +132,6 @@ void isl_index_step(isl_index_meter *meter, const isl_phasors *phasors, float fr
         guarded_ratio(frame[ISL_VOLTAGE_RATE_PU_S], frame[ISL_REACTIVE_POWER_RATE_PU_S], POWER_RATE_FLOOR_PU_S);
     frame[ISL_NEGATIVE_IMPEDANCE_PU] =
         guarded_ratio(frame[ISL_NEGATIVE_VOLTAGE_PU], frame[ISL_NEGATIVE_CURRENT_PU], CURRENT_FLOOR_PU);
+    isl_invariants_step(meter, phasors, frame);
     meter->started = true;
 }

@@ -80,7 +80,7 @@ bool isl_decide_network(const void *settings, isl_context *context) {
     }
     uint32_t *frames_left = context->counters++;
     *frames_left -= *frames_left > 0;
-    if (context->frame[ISL_VOLTAGE_PU] < network->restraint_pu)
+    if (context->frame[network->restraint_index] < network->restraint_pu)
         *frames_left = isl_frames_in(context, network->restraint_s) + 1;
     return stages_trip(&network->stages, context, values[0], *frames_left ? network->restraint_score : 0.0f);
 }

@@ -8,6 +8,7 @@
 #define ISL_CHANNELS 6 /* va, vb, vc, ia, ib, ic */
 #define ISL_CYCLE 64   /* samples in a nominal cycle, after resampling */
 #define ISL_PI 3.14159265358979f
+#define ISL_LIVE_VOLTAGE_PU 0.05f /* under this, the angle is noise */
 
 /* The places in a frame. */
 enum {
@@ -45,6 +46,16 @@ enum {
     ISL_INCREMENTAL_IMPEDANCE_PU,
     ISL_LOWEST_PHASE_VOLTAGE_PU,
     ISL_HIGHEST_PHASE_VOLTAGE_PU,
+    ISL_ANGLE_RATE_HZ,
+    ISL_LOG_VOLTAGE,
+    ISL_POSITIVE_ACTIVE_POWER_PU,
+    ISL_POSITIVE_REACTIVE_POWER_PU,
+    ISL_VOLTAGE_UNBALANCE,
+    ISL_UNBALANCE_POWER_PU,
+    ISL_LINE_VOLTAGE_THD,
+    ISL_DISTORTION_POWER_PU,
+    ISL_RUNAWAY_PU,
+    ISL_RELATIVE_VOLTAGE,
     ISL_INDEX_COUNT
 };
 
@@ -82,15 +93,16 @@ typedef struct {
 
 typedef struct {
     float deviation_hz, shift_rad, distortion[ISL_CHANNELS];
+    float line_distortion[2], line_voltage_pu, rotation_pu; /* without the zero sequence */
     isl_complex fundamental[ISL_CHANNELS];
 } isl_phasors;
 
 typedef struct {
-    float nominal_hz, fast_gain, slow_gain;
+    float nominal_hz, fast_gain, slow_gain, usual_gain;
     bool started;
-    isl_smoother levels[ISL_INDEX_COUNT], baseline, slow_frequency;
+    isl_smoother levels[ISL_INDEX_COUNT], baseline, slow_frequency, usual_voltage;
     float deviation_hz[9]; /* the newest first */
-    isl_complex carried[4][2];
+    isl_complex carried[4][2], earlier_v1;
 } isl_index_meter;
 
 void isl_lowpass_start(isl_lowpass *filter, float cutoff_over_rate, float damping);
@@ -112,6 +124,8 @@ isl_complex isl_sequence(const isl_complex phases[3], int sequence);
 
 void isl_index_start(isl_index_meter *meter, float nominal_hz);
 void isl_index_step(isl_index_meter *meter, const isl_phasors *phasors, float frame[ISL_INDEX_COUNT]);
+/* Fills the indices from ISL_ANGLE_RATE_HZ on. isl_index_step calls it. */
+void isl_invariants_step(isl_index_meter *meter, const isl_phasors *phasors, float frame[ISL_INDEX_COUNT]);
 /* Returns the frequency of the sine through three deviations `lag_s` apart, or zero if none fits. */
 float isl_oscillation_hz(float now_hz, float middle_hz, float oldest_hz, float lag_s);
 

@@ -6,7 +6,7 @@
 #define HALF (ISL_CYCLE / 2)
 #define SETTLING_SAMPLES (3 * HALF)
 #define SQRT_2 1.41421356f
-#define LIVE_VOLTAGE_PU 0.05f
+#define ROTATION_LAG (ISL_CYCLE / 8)
 #define FIT_RANGE 0.2f
 
 void isl_phasor_start(isl_phasor_meter *meter, float nominal_hz) {
@@ -27,6 +27,10 @@ isl_complex isl_sequence(const isl_complex phases[3], int sequence) {
     const isl_complex turns[3] = {{1.0f, 0.0f}, {-0.5f, 0.8660254f}, {-0.5f, -0.8660254f}};
     const isl_complex b = isl_times(phases[1], turns[sequence]), c = isl_times(phases[2], turns[2 * sequence % 3]);
     return (isl_complex){(phases[0].re + b.re + c.re) / 3.0f, (phases[0].im + b.im + c.im) / 3.0f};
+}
+
+static isl_complex space_vector(float a, float b, float c) {
+    return (isl_complex){(2.0f * a - b - c) * (1.0f / 3.0f), (b - c) * 0.57735027f};
 }
 
 /* The sum and the difference of the two samples that lie k + 1/2 after and before the window's middle. */
@@ -53,22 +57,53 @@ static void track_angle(isl_phasor_meter *meter) {
     for (int phase = 0; phase < 3; phase++) phases[phase] = projected(meter, phase, meter->kernel);
     const isl_complex positive = isl_times(isl_sequence(phases, 1), (isl_complex){scale, 0.0f});
     if (meter->windows_seen &&
-        fminf(isl_squared(positive), isl_squared(meter->positive)) >= LIVE_VOLTAGE_PU * LIVE_VOLTAGE_PU) {
+        fminf(isl_squared(positive), isl_squared(meter->positive)) >= ISL_LIVE_VOLTAGE_PU * ISL_LIVE_VOLTAGE_PU) {
         const isl_complex turn = isl_times(positive, isl_conjugate(meter->positive));
         meter->advance_rad = atan2f(turn.im, turn.re);
     }
     meter->positive = positive;
 }
 
-static float distortion(const isl_phasor_meter *meter, int row, float basis[HALF][2], isl_complex weight) {
-    float twice_mean = 0.0f, squares = 0.0f;
-    for (uint32_t k = 0; k < HALF; k++) twice_mean += folded(meter, row, k).re / HALF;
-    for (uint32_t k = 0; k < HALF; k++) {
-        const isl_complex pair = folded(meter, row, k);
-        squares += isl_squared((isl_complex){pair.re - twice_mean - 2.0f * weight.re * basis[k][0],
-                                             pair.im + 2.0f * weight.im * basis[k][1]});
+/* Measures what the fit leaves of three channels from `first` on: each one's RMS, and theirs less the zero sequence. */
+static void distortion(const isl_phasor_meter *meter, int first, float basis[HALF][2], const isl_complex weights[3],
+                       isl_phasors *result) {
+    float twice_means[3] = {0.0f, 0.0f, 0.0f}, squares[3] = {0.0f, 0.0f, 0.0f}, line_squares = 0.0f;
+    for (int phase = 0; phase < 3; phase++) {
+        for (uint32_t k = 0; k < HALF; k++) twice_means[phase] += folded(meter, ISL_CHANNELS + first + phase, k).re / HALF;
     }
-    return sqrtf(squares / (2 * ISL_CYCLE));
+    for (uint32_t k = 0; k < HALF; k++) {
+        isl_complex left[3];
+        for (int phase = 0; phase < 3; phase++) {
+            const isl_complex pair = folded(meter, ISL_CHANNELS + first + phase, k);
+            left[phase] = (isl_complex){pair.re - twice_means[phase] - 2.0f * weights[phase].re * basis[k][0],
+                                        pair.im + 2.0f * weights[phase].im * basis[k][1]};
+            squares[phase] += isl_squared(left[phase]);
+        }
+        line_squares += isl_squared(space_vector(left[0].re, left[1].re, left[2].re));
+        line_squares += isl_squared(space_vector(left[0].im, left[1].im, left[2].im));
+    }
+    for (int phase = 0; phase < 3; phase++) result->distortion[first + phase] = sqrtf(squares[phase] / (2 * ISL_CYCLE));
+    result->line_distortion[first / 3] = sqrtf(line_squares / (4 * ISL_CYCLE));
+}
+
+/* The voltage's space vector, `k` samples into the window. `first` is 0 for the filtered one. */
+static isl_complex voltage_at(const isl_phasor_meter *meter, int first, uint32_t k) {
+    const uint32_t place = (meter->place + k) % ISL_CYCLE;
+    return space_vector(meter->window[first][place], meter->window[first + 1][place], meter->window[first + 2][place]);
+}
+
+/* The space vector's size and mean turn need no fit, so they hold at any frequency. */
+static void follow_space_vector(const isl_phasor_meter *meter, isl_phasors *result) {
+    float squares = 0.0f;
+    isl_complex turn = {0.0f, 0.0f};
+    for (uint32_t k = 0; k < ISL_CYCLE; k++) squares += isl_squared(voltage_at(meter, ISL_CHANNELS, k));
+    for (uint32_t k = ROTATION_LAG; k < ISL_CYCLE; k++) {
+        const isl_complex earlier = voltage_at(meter, 0, k - ROTATION_LAG);
+        const isl_complex step = isl_times(voltage_at(meter, 0, k), isl_conjugate(earlier));
+        turn = (isl_complex){turn.re + step.re, turn.im + step.im};
+    }
+    result->line_voltage_pu = sqrtf(squares / (2 * ISL_CYCLE));
+    result->rotation_pu = atan2f(turn.im, turn.re) * ISL_CYCLE / (2.0f * ISL_PI * ROTATION_LAG);
 }
 
 /* Fits an offset and a sine of the measured frequency to each channel. About the middle they are orthogonal. */
@@ -86,13 +121,13 @@ static void fit(const isl_phasor_meter *meter, float relative_deviation, isl_pha
     }
     const float ratio = tanf(step_rad / 2.0f) / meter->input.warped;
     const float scale = meter->reference * sqrtf((1.0f + ratio * ratio * ratio * ratio) / 2.0f);
+    isl_complex weights[2 * ISL_CHANNELS];
     for (int row = 0; row < 2 * ISL_CHANNELS; row++) {
-        const isl_complex sum = projected(meter, row, basis), weight = {sum.re / norms[0], sum.im / norms[1]};
-        if (row < ISL_CHANNELS)
-            result->fundamental[row] = (isl_complex){weight.re * scale, weight.im * scale};
-        else
-            result->distortion[row - ISL_CHANNELS] = distortion(meter, row, basis, weight);
+        const isl_complex sum = projected(meter, row, basis);
+        weights[row] = (isl_complex){sum.re / norms[0], sum.im / norms[1]};
     }
+    for (int k = 0; k < ISL_CHANNELS; k++) result->fundamental[k] = (isl_complex){weights[k].re * scale, weights[k].im * scale};
+    for (int first = 0; first < ISL_CHANNELS; first += 3) distortion(meter, first, basis, weights + ISL_CHANNELS + first, result);
 }
 
 bool isl_phasor_step(isl_phasor_meter *meter, const float sample[ISL_CHANNELS], isl_phasors *result) {
@@ -119,5 +154,6 @@ bool isl_phasor_step(isl_phasor_meter *meter, const float sample[ISL_CHANNELS], 
     isl_smooth(&meter->advance, gain, is_first ? result->shift_rad / 2.0f : meter->advance_rad, is_first);
     result->deviation_hz = meter->nominal_hz * meter->advance.output / ISL_PI;
     fit(meter, meter->advance.output / ISL_PI, result);
+    follow_space_vector(meter, result);
     return true;
 }

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 BIN = Path(sys.executable).parent
 PARAMS = load_params(ROOT / "params.yaml")
+ONE_CAUSE = load_params(DATA / "params-format-1.yaml").simulate
 SHIFTS = 2 * np.pi / 3 * np.arange(3)
 
 

@@ -7,7 +7,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 
-from helpers import PARAMS
+from helpers import ONE_CAUSE, PARAMS
 from islanding.evaluation.leakage import pre_event_auc
 from islanding.evaluation.scores import summarise
 from islanding.features.extractor import extract
@@ -23,7 +23,7 @@ from islanding.simulator.plan import plan_events
 
 @pytest.fixture(scope="module")
 def splits():
-    settings = PARAMS.simulate.but(events=400, feeders=("gomes",), kinds={"island": 2, "load_switch": 1, "fault": 1})
+    settings = ONE_CAUSE.but(events=400, feeders=("gomes",), kinds={"island": 2, "load_switch": 1, "fault": 1})
     # Few events cannot teach the small islands, and this is about the labels.
     settings = settings.but(operating_point=settings.operating_point.but(mismatch_bands_pu=(0.4,), inverter_share=0))
     feeder = load_feeder("gomes")

@@ -75,7 +75,7 @@ def test_a_bad_label_is_named(tmp_path, row, message):
     [
         (["inspect", "none.cfg"], "none.cfg: no such file"),
         (["replay", "x.csv", "--detector", "rocof1"], "Did you mean 'rocof_"),
-        (["export"], "not trained yet"),
+        (["export", "--detector", "svd_lda"], "not trained yet"),
         (["simulate", "gomez", "-o", "a.csv"], "Did you mean 'gomes'"),
         (["simulate", "ieee34", "--event", "fault", "--place", "810", "-o", "a.csv"], "Bus 810 has no phase A"),
         (["simulate", "ieee34-reference", "-o", "a.csv"], "no generator"),

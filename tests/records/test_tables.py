@@ -11,7 +11,7 @@ from scipy.io import savemat
 from helpers import SHIFTS, damaged, synthetic
 from islanding.features.extractor import extract
 from islanding.records.errors import InputError
-from islanding.records.io import assume_ratings, read_record
+from islanding.records.io import assume_ratings, read_record, write_record
 
 RECORD = synthetic(60, offset_hz=0.3, duration_s=0.15)
 TABLE = np.column_stack([RECORD.time_s, RECORD.voltage_v, RECORD.current_a])
@@ -137,3 +137,16 @@ def test_damage_gives_a_record_or_a_clear_error(tmp_path_factory, form, seed):
     content = FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode()
     with suppress(InputError):
         extract(assume_ratings(read(tmp_path_factory.mktemp("r"), damaged(content, np.random.default_rng(seed)))))
+
+
+@pytest.mark.parametrize("lead_cycles", [3, 4])
+def test_a_record_is_judged_by_its_short_steady_start(tmp_path, lead_cycles):
+    """An inverter's island can settle, just as steadily, far from the grid's frequency."""
+    before, after = synthetic(60, duration_s=lead_cycles / 60), synthetic(60, offset_hz=45, duration_s=0.2)
+    voltage_v, current_a = (
+        np.vstack([before.voltage_v, 0.7 * after.voltage_v]),
+        np.vstack([before.current_a, after.current_a]),
+    )
+    write_record(tmp_path / "island.csv", replace(before, voltage_v=voltage_v, current_a=current_a))
+    record = assume_ratings(read_record(tmp_path / "island.csv"))
+    assert (record.nominal_hz, record.kv) == (60, pytest.approx(10, rel=0.01))

@@ -10,11 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import DATA, PARAMS, ROOT, run, synthetic
+from helpers import DATA, ONE_CAUSE, PARAMS, ROOT, run, synthetic
 from islanding.features.extractor import FeatureExtractor, extract
 from islanding.features.frames import NAMES
 from islanding.features.health import Health
 from islanding.models.settings import fixed_detector
+from islanding.pipeline._shipped import shipped_model
 from islanding.pipeline.firmware.package import build_c_package
 from islanding.pipeline.firmware.parity import compare
 from islanding.pipeline.firmware.runner import CRelay
@@ -57,14 +58,15 @@ DETECTORS = {
         0.1,
     ),
     "network": load_model(RECOMMENDED).detector,
+    "shipped": shipped_model().detector,
 }
 DETECTORS["scheme"] = any_of(DETECTORS["damicore"], DETECTORS["morphology"], DETECTORS["frequency_1"])
 
 
 @pytest.fixture(scope="module")
 def events():
-    feeders = {name: load_feeder(name) for name in PARAMS.simulate.feeders}
-    records = [run_event(slot, feeders[slot.feeder], PARAMS.simulate)[0] for slot in plan_events(PARAMS.simulate)[:60]]
+    feeders = {name: load_feeder(name) for name in ONE_CAUSE.feeders}
+    records = [run_event(slot, feeders[slot.feeder], ONE_CAUSE)[0] for slot in plan_events(ONE_CAUSE)[:60]]
     return [(record, extract(record)) for record in records]
 
 
@@ -188,7 +190,22 @@ def test_the_relay_needs_only_maths_and_has_no_globals(folder, tmp_path):
     )
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "all.o").stdout.splitlines()]
     assert {kind.upper() for kind, _ in symbols} <= set("TRU")
-    maths = ["acos", "asinh", "atan2", "ceil", "cos", "exp", "floor", "fmax", "fmin", "sin", "sincos", "sqrt", "tan"]
+    maths = [
+        "acos",
+        "asinh",
+        "atan2",
+        "ceil",
+        "cos",
+        "exp",
+        "floor",
+        "fmax",
+        "fmin",
+        "log",
+        "sin",
+        "sincos",
+        "sqrt",
+        "tan",
+    ]
     assert {name for kind, name in symbols if kind == "U"} <= {f"{name}f" for name in maths}
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import PARAMS
+from helpers import ONE_CAUSE, PARAMS
 from islanding.features.extractor import extract
 from islanding.records.errors import InputError
 from islanding.simulator.events import run_event
@@ -16,15 +16,15 @@ from islanding.simulator.plan import Slot, plan_events
 from islanding.simulator.settings import ISLAND_KINDS, KINDS
 from islanding.simulator.steady_state import exchange_meter, solve_steady_state
 
-SETTINGS = PARAMS.simulate
+SETTINGS = ONE_CAUSE
 FEEDERS = {name: load_feeder(name) for name in SETTINGS.feeders}
 
 
 def test_default_plan_has_exact_proportions():
-    plan = plan_events(SETTINGS)
-    assert len(plan) == SETTINGS.events >= 4000
+    plan = plan_events(PARAMS.simulate)
+    assert len(plan) == PARAMS.simulate.events >= 4000
     for kind, count in Counter(slot.kind for slot in plan).items():
-        assert count == pytest.approx(SETTINGS.kinds[kind] * len(plan), abs=1)
+        assert count == pytest.approx(PARAMS.simulate.kinds[kind] * len(plan), abs=1)
     for split in ("train", "validation", "test"):
         bands = Counter(slot.band for slot in plan if slot.kind in ISLAND_KINDS and slot.split == split)
         assert max(bands.values()) - min(bands.values()) <= 4

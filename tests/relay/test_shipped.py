@@ -1,0 +1,149 @@
+"""The shipped `recommended`: it is up to date, and what physics says is irrelevant does not move it."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import DATA, PARAMS, ROOT, SHIFTS, run, shared, synthetic
+from islanding.features.extractor import extract
+from islanding.features.frames import NAMES
+from islanding.pipeline._shipped import changed_since_shipping, shipped_model
+from islanding.records.io import write_record
+from islanding.relay.replay import ReadOptions
+from islanding.simulator.actions import Open
+from islanding.simulator.events import run_event
+from islanding.simulator.feeder_file import load_feeder
+from islanding.simulator.grid import Ambient
+from islanding.simulator.instrument import Instrument, sample
+from islanding.simulator.plan import plan_events
+from islanding.simulator.solver import simulate
+
+EVENT = st.integers(0, 29)
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return shipped_model().detector
+
+
+@pytest.fixture(scope="module")
+def events(detector):
+    """Fresh events: each one's record, its frames, and when it trips."""
+    settings = PARAMS.simulate.but(events=30, seed=13, feeders=("gomes", "cable20"))
+    feeders = {name: load_feeder(name) for name in settings.feeders}
+    records = [run_event(slot, feeders[slot.feeder], settings)[0] for slot in plan_events(settings)]
+    events = [(record, frames, detector.trip_s(frames)) for record in records for frames in [extract(record)]]
+    assert 5 < sum(trip_s is not None for *_, trip_s in events) < 15
+    return events
+
+
+def test_it_is_what_the_pipeline_would_make():
+    assert changed_since_shipping(ROOT) == [], "data/shipped is out of date. Run 'make repro', and commit it."
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "changed"),
+    [
+        ("features/phasors.py", "120.0", "110.0", "features/phasors.py"),
+        ("data/feeders/gomes.yaml", "inertia_s: 2", "inertia_s: 3", "data/feeders/gomes.yaml"),
+        ("params.yaml", "seed: 2016", "seed: 2017", "params.yaml: simulate"),
+        ("params.yaml", "epochs: ", "epochs: 1", "params.yaml: detectors.recommended"),
+    ],
+)
+def test_a_change_puts_it_out_of_date(tmp_path, name, old, new, changed):
+    for folder in ("simulator", "features", "models", "relay", "data/feeders", "data/shipped"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "params.yaml", tmp_path)
+    before = set(changed_since_shipping(tmp_path))
+    (tmp_path / name).write_text((ROOT / name).read_text().replace(old, new, 1))
+    assert set(changed_since_shipping(tmp_path)) == before | {changed}
+
+
+@given(EVENT, st.floats(0, 1.2), st.floats(0, 3), st.floats(20, 200))
+def test_a_zero_sequence_voltage_changes_no_decision(detector, events, event, size_pu, from_s, frequency_hz):
+    record, _, trip_s = events[event]
+    wave = (record.time_s > from_s) * np.cos(2 * np.pi * frequency_hz * record.time_s)
+    common_v = size_pu * np.sqrt(2) * record.nameplate.phase_voltage_v * wave[:, None]
+    assert detector.trip_s(extract(replace(record, voltage_v=record.voltage_v + common_v))) == trip_s
+
+
+@given(EVENT, st.floats(0.7, 1.3))
+def test_the_level_of_the_voltage_changes_no_decision(detector, events, event, scale):
+    record, _, trip_s = events[event]
+    other = replace(record, voltage_v=record.voltage_v * scale, current_a=record.current_a / scale)
+    assert detector.trip_s(extract(other)) == trip_s
+
+
+@given(EVENT, st.floats(-3, 2), st.floats(-1, 1), st.floats(-1, 1))
+def test_the_levels_of_frequency_and_power_change_no_decision(detector, events, event, offset_hz, p_pu, q_pu):
+    _, frames, trip_s = events[event]
+    offsets = {"frequency_hz": offset_hz, "angle_rate_hz": offset_hz}
+    offsets |= dict.fromkeys(("active_power_pu", "positive_active_power_pu"), p_pu)
+    offsets |= dict.fromkeys(("reactive_power_pu", "positive_reactive_power_pu"), q_pu)
+    assert detector.trip_s(replace(frames, values=frames.values + [offsets.get(name, 0) for name in NAMES])) == trip_s
+
+
+@given(
+    st.sampled_from([50, 60]),
+    st.floats(-0.05, 0.04),
+    st.floats(0.7, 1.2),
+    st.complex_numbers(max_magnitude=1.2),
+    st.sampled_from([0, 0.001, 0.01]),
+    st.sampled_from([16, 64, 100]),
+)
+def test_no_steady_state_trips_it(detector, nominal_hz, offset_pu, voltage_pu, current_pu, noise, samples):
+    flaws = {"unbalance": 3 * noise, "harmonics": [(5, 4 * noise)], "noise": noise}
+    record = synthetic(nominal_hz, offset_pu * nominal_hz, rate_hz=samples * nominal_hz, duration_s=2, **flaws)
+    turns = np.exp(1j * (2 * np.pi * nominal_hz * (1 + offset_pu) * record.time_s[:, None] - SHIFTS))
+    current_a = np.sqrt(2) * record.nameplate.current_a * np.real(current_pu * turns)
+    assert (
+        detector.trip_s(extract(replace(record, voltage_v=voltage_pu * record.voltage_v, current_a=current_a))) is None
+    )
+
+
+@pytest.mark.parametrize("scale", [0.7, 1.3])
+def test_a_rating_that_is_30_percent_off_adds_no_trip(detector, events, scale):
+    for record, _, trip_s in events:
+        if trip_s is None:
+            assert detector.trip_s(extract(replace(record, mva=record.mva * scale))) is None
+
+
+@pytest.mark.parametrize("offset_hz", [-2.5, 0, 1.5])
+@pytest.mark.parametrize("at_s", [0.07, 3.0])
+def test_an_island_is_seen_at_any_frequency_and_however_long_the_past(detector, offset_hz, at_s):
+    ambient = Ambient(offset_hz, [(0.02, 0.3, 1.0)], load_jitter=0.005)
+    island = simulate(load_feeder("gomes"), [Open("k0", at_s)], at_s + 0.3, ambient=ambient)
+    assert at_s < detector.trip_s(extract(sample(island, Instrument(snr_db=60)))) < at_s + 0.2
+
+
+def test_the_readme_has_its_true_count_on_the_real_records(detector):
+    folder, seen, false = shared("field"), 0, 0
+    for row in pd.read_csv(folder / "index.csv").itertuples():
+        trip_s = detector.trip_s(ReadOptions(kv=row.kv, mva=row.mva).measure(folder / row.file)[1]) or np.nan
+        seen += bool(row.island_s < trip_s <= row.island_s + row.runs_on_s)
+        false += bool(np.isnan(row.island_s) and trip_s > 0)
+    [line] = [line for line in (ROOT / "README.md").read_text().splitlines() if line.startswith("| `recommended`")]
+    assert f"| {seen} | {false} |" in line
+
+
+def test_it_runs_anywhere_and_a_projects_own_comes_first(tmp_path):
+    write_record(tmp_path / "r.cfg", synthetic(60, offset_hz=1))
+    result = run("islanding", "replay", "r.cfg", "--json", cwd=tmp_path)
+    assert {"record": "r.cfg", "detector": "recommended", "trip_s": None, "shipped": True} in json.loads(result.stdout)
+    assert "recommended is the model shipped with islanding" in result.stderr
+
+    run("islanding", "init", ".", cwd=tmp_path)
+    (tmp_path / "data/models").mkdir()
+    shutil.copy(DATA / "recommended-format-1.json", tmp_path / "data/models/recommended.json")
+    result = run("islanding", "replay", "r.cfg", "--detector", "recommended", "--json", cwd=tmp_path)
+    [verdict] = json.loads(result.stdout)
+    # The model of format 1 takes a steady 61 Hz for an island.
+    assert verdict["trip_s"] is not None
+    assert "shipped" not in verdict
+    assert "recommended is this project's own model" in result.stderr

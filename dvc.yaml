@@ -39,15 +39,35 @@ stages:
       # `persist` lets the stage keep each model whose own recipe has not changed.
       - data/models: {persist: true}
 
+  typetest:
+    cmd: islanding stage typetest
+    deps:
+      - data/feeders
+      - data/models
+      - features
+      - records/record.py
+      - relay
+      - simulator
+      - studies/typetest
+      - pipeline/_typetest_results.py
+      - pipeline/_typetest_runs.py
+      - pipeline/cards.py
+      - pipeline/stages/typetest.py
+    params: [detectors]
+    outs:
+      - reports/typetest.json: {cache: false}
+
   score:
     cmd: islanding stage score
     deps:
       - data/features
       - data/models
       - data/recorded_testing
+      - reports/typetest.json
       - evaluation
       - models/dataset.py
       - relay
+      - pipeline/_typetest_results.py
       - pipeline/stages/score.py
     params: [detectors]
     outs:
@@ -81,7 +101,9 @@ stages:
       - reports/metrics.json
       - reports/plots
       - reports/trips.csv
+      - reports/typetest.json
       - evaluation
+      - pipeline/_typetest_results.py
       - pipeline/stages/report.py
     outs:
       - reports/report.html: {cache: false}
@@ -112,6 +134,8 @@ stages:
       - reports/report.html
       - reports/reproduction
       - reports/trips.csv
+      - reports/typetest.json
+      - pipeline/_typetest_results.py
       - pipeline/tracking.py
     params: [simulate, detectors]
     outs:

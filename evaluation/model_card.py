@@ -5,8 +5,8 @@ from typing import Any
 from ..relay.model_file import Model
 
 _WARNING = (
-    "**This is no certified protection device.** It has not been type-tested to IEEE 1547, UL 1741, IEC 62116 or any "
-    "other standard. It must not be the only thing that keeps people or machines safe."
+    "**This is no certified protection device.** No laboratory has tested it to IEEE 1547, UL 1741, IEC 62116 or any "
+    "other standard, and simulated ride-through tests are no certification. It must not be the only thing that keeps people or machines safe."
 )
 
 
@@ -16,8 +16,13 @@ def percent_with_interval(figures: dict[str, Any], name: str, digits: int = 1) -
     return f"{100 * figures[name]:.{digits}f}% ({100 * figures[f'{name}_low']:.{digits}f} to {100 * figures[f'{name}_high']:.{digits}f})"
 
 
-def model_card(model: Model, metrics: dict[str, Any] | None = None, tested_on: str = "") -> str:
-    """Return the card as Markdown. Without `metrics` it says that the model has not been scored."""
+def model_card(
+    model: Model, metrics: dict[str, Any] | None = None, tested_on: str = "", type_tests: dict[str, Any] | None = None
+) -> str:
+    """Return the card as Markdown. Without `metrics` it says that the model has not been scored.
+
+    `type_tests` is this model's entry in reports/typetest.json.
+    """
     reads = ", ".join(model.detector.features)
     sections = [
         f"# Model card: {model.name}",
@@ -54,7 +59,34 @@ def model_card(model: Model, metrics: dict[str, Any] | None = None, tested_on: s
             else "No plain island in the test was missed. A zone exists all the same: no passive relay can see an "
             "island through whose breaker nothing flows."
         )
-    return "\n\n".join([*sections, f"On the test split: {tested_on}.", table, "## Zone of non-detection", zone]) + "\n"
+    sections += [f"On the test split: {tested_on}.", table, "## Zone of non-detection", zone]
+    sections += ["## Ride-through tests", *_ride_through(type_tests)]
+    return "\n\n".join(sections) + "\n"
+
+
+def _ride_through(result: dict[str, Any] | None) -> list[str]:
+    if result is None:
+        return ["The pipeline has not run them on this very model. `islanding typetest` runs them on any model file."]
+    counts = [f"| {name} | {c['passed']} of {c['total']} |" for name, c in result["standards"].items()]
+    paragraphs = [
+        "Each runs in software as injected waves, with a simulated machine and with a simulated inverter. To pass is not to trip.",
+        "\n".join(["| standard | passed |", "| --- | --- |", *counts]),
+    ]
+    if result["failed"]:
+        paragraphs += ["It failed these:", _list_of_runs(result["failed"])]
+    if result["pole_slips"]:
+        paragraphs += [
+            "In these the machine slips a pole, so they are not counted:",
+            _list_of_runs(result["pole_slips"]),
+        ]
+    return paragraphs
+
+
+def _list_of_runs(runs: list[dict[str, Any]]) -> str:
+    def outcome(trip_s: float | None) -> str:
+        return "no trip" if trip_s is None else f"trips at {trip_s:.2f} s"
+
+    return "\n".join(f"- {run['standard']}, {run['test']}: {outcome(run['trip_s'])}" for run in runs)
 
 
 def _training(provenance: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -33,7 +33,7 @@ class Code(str):
 
 @dataclass(frozen=True)
 class Findings:
-    """What the score and evidence stages wrote. `pictures` are PNG files by name."""
+    """What the score, evidence and typetest stages wrote. `pictures` are PNG files by name."""
 
     tested_on: str
     metrics: dict[str, dict[str, Any]]
@@ -42,6 +42,7 @@ class Findings:
     evidence: dict[str, Any]
     pictures: Mapping[str, bytes]
     models: Mapping[str, Model]
+    type_tests: Mapping[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def _text(text: str) -> str:
@@ -111,6 +112,32 @@ def _failures(findings: Findings, name: str) -> str:
     ) + _table(rows)
 
 
+def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str) -> str:
+    if not results:
+        return _text("The pipeline has not run them on these models. 'islanding typetest' does.")
+    ranked = sorted(results, key=lambda name: -results[name]["passed"])
+    counts = [
+        {"detector": name}
+        | {standard: f"{c['passed']} of {c['total']}" for standard, c in results[name]["standards"].items()}
+        for name in ranked
+    ]
+    intro = _text(
+        "The grid codes' disturbances, as injected waves and with a simulated machine and inverter. To pass is not to trip. "
+        "A run in which the machine slips a pole is not counted. Simulated tests are no certification."
+    )
+    return intro + _table(counts) + "".join(_runs_in_detail(name, results[name], name == in_detail) for name in ranked)
+
+
+def _runs_in_detail(name: str, result: dict[str, Any], is_open: bool) -> str:
+    rows = [
+        {"what": what, "standard": run["standard"], "test": run["test"], "trip at, s": run["trip_s"]}
+        for what, runs in (("failed", result["failed"]), ("pole slip", result["pole_slips"]))
+        for run in runs
+    ]
+    summary = escape(f"{name}: {len(result['failed'])} failed")
+    return f"<details{' open' if is_open else ''}><summary>{summary}</summary>{_table(rows)}</details>"
+
+
 def _sections(findings: Findings) -> dict[str, str]:
     metrics, evidence, breakdown = findings.metrics, findings.evidence, findings.breakdown
     name, picture = evidence["detector"], lambda key: _image(findings.pictures[key], key.replace("_", " "))
@@ -141,6 +168,7 @@ def _sections(findings: Findings) -> dict[str, str]:
         )
         + picture("trade_off"),
         "False trips": picture("false_trips"),
+        "Ride-through tests": _ride_through(findings.type_tests, name),
         f"{name} in detail": _table([{"by": row["by"], "group": row["group"], **_counted(row)} for row in own]),
     }
     if (breakdown["by"] == "noise").any():

@@ -10,7 +10,18 @@ import typer
 
 from .. import __version__
 from ..records.errors import InputError, describe
-from .commands import clustering, feeders, location, projects, recordings, settings, simulation, studies, transition
+from .commands import (
+    _typetest,
+    clustering,
+    feeders,
+    location,
+    projects,
+    recordings,
+    settings,
+    simulation,
+    studies,
+    transition,
+)
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -24,6 +35,7 @@ for command in (
     recordings.features,
     recordings.replay,
     projects.trial,
+    _typetest.typetest,
     projects.export,
     clustering.damicore,
     settings.settings,

@@ -58,6 +58,10 @@ class Project:
         return self.reports / "evidence.json"
 
     @property
+    def typetest(self) -> Path:
+        return self.reports / "typetest.json"
+
+    @property
     def report(self) -> Path:
         return self.reports / "report.html"
 

@@ -26,6 +26,7 @@ from ..models.settings import fixed_detector
 from ..records.errors import InputError
 from ..records.record import CURRENT_NAMES, VOLTAGE_NAMES
 from ..relay.model_file import load_model, settings_of
+from ._typetest_results import as_metrics, read_results
 from .cards import CARD, card_of
 from .dataset_files import data_hash
 from .mlflow_store import MODEL_ARTIFACT, connect, home, open_experiment
@@ -63,7 +64,10 @@ def log_results(project: Project, params: Params) -> list[str]:
             lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
         logger = _Logger(project, params, client, Path(scratch))
         settings = params.model_dump_json(include={"simulate", "recordings", "detectors"})
-        fingerprint = _fingerprint(settings, [project.metrics, project.evidence, *map(project.model, params.detectors)])
+        results = [project.metrics, project.evidence, *map(project.model, params.detectors)]
+        if project.typetest.is_file():
+            results.append(project.typetest)
+        fingerprint = _fingerprint(settings, results)
         return [*lines, _log_once(project, "pipeline", fingerprint, logger.log)]
 
 
@@ -135,6 +139,9 @@ class _Logger:
             name: {key: value for key, value in figures.items() if value is not None}
             for name, figures in json.loads(project.metrics.read_text()).items()
         }
+        self._models = {name: load_model(project.model(name)) for name in params.detectors}
+        for name, result in read_results(project, self._models).items():
+            self._metrics[name] |= as_metrics(result)
         self._trips = pd.read_csv(project.trips)
         self._tags = source_tags(project) | {"data_hash": data_hash(project)}
         self._event_params = flatten(
@@ -154,7 +161,7 @@ class _Logger:
             self._log_detector(name)
 
     def _log_detector(self, name: str) -> None:
-        model = load_model(self._project.model(name))
+        model = self._models[name]
         folder = self._scratch / "runs" / name
         outcomes = {name: Outcomes(*(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s")))}
         save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")

@@ -14,6 +14,7 @@ Stage = Literal[
     "features",
     "recordings",
     "train",
+    "typetest",
     "score",
     "evidence",
     "report",

@@ -7,6 +7,7 @@ import pandas as pd
 from ...evaluation.report import Findings, render_report
 from ...records.files import write_text
 from ...relay.model_file import load_model
+from .._typetest_results import read_results
 from ..dataset_files import describe_events
 from ..params import Params
 from ..project import Project
@@ -14,6 +15,7 @@ from ..project import Project
 
 def run(project: Project, params: Params) -> None:
     trips = pd.read_csv(project.trips, dtype={"feeder": str})
+    models = {name: load_model(project.model(name)) for name in params.detectors}
     findings = Findings(
         describe_events(trips),
         json.loads(project.metrics.read_text()),
@@ -21,6 +23,7 @@ def run(project: Project, params: Params) -> None:
         trips,
         json.loads(project.evidence.read_text()),
         {path.stem: path.read_bytes() for path in project.plots.glob("*.png")},
-        {name: load_model(project.model(name)) for name in params.detectors},
+        models,
+        read_results(project, models),
     )
     write_text(project.report, render_report(findings))

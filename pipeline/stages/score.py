@@ -21,6 +21,7 @@ from ...records.files import atomic_path, write_json, write_table, write_text
 from ...relay.detector import Detector, first_time_s
 from ...relay.model_file import Model, load_model
 from ...relay.scored import Scored
+from .._typetest_results import read_results
 from ..cards import card_name
 from ..dataset_files import Dataset, describe_events, open_split
 from ..parallel import Job, stream_shards
@@ -135,6 +136,7 @@ def run(project: Project, params: Params) -> None:
 
 
 def _write_cards(project: Project, models: dict[str, Model], metrics: dict[str, Metrics], tested_on: str) -> None:
+    type_tests = read_results(project, models)
     with atomic_path(project.cards) as folder:
         for name, model in models.items():
-            write_text(folder / card_name(model), model_card(model, metrics[name], tested_on))
+            write_text(folder / card_name(model), model_card(model, metrics[name], tested_on, type_tests.get(name)))

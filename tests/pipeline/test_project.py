@@ -98,7 +98,8 @@ def test_mlflow_has_a_child_for_each_detector(project):
     metrics = json.loads((project / "reports/metrics.json").read_text())
     assert {child.info.run_name for child in children} == set(metrics)
     for child in children:
-        assert child.data.metrics == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
+        scores = {k: v for k, v in child.data.metrics.items() if not k.startswith("typetest_")}
+        assert scores == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
         assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
         assert child.data.tags["data_hash"] == data_hash(Project(project))
 
@@ -162,6 +163,22 @@ def test_the_wheel_carries_its_card(project):
     )
 
 
+def test_the_type_tests_reach_the_report_mlflow_and_the_cards(project):
+    results = json.loads((project / "reports/typetest.json").read_text())
+    assert list(results) == DETECTORS
+    assert 0 < results["rocof_1"]["passed"] < results["rocof_1"]["total"]
+    page = (project / "reports/report.html").read_text()
+    for name, result in results.items():
+        [child] = runs(project, f"tags.detector = '{name}'")
+        assert child.data.metrics["typetest_passed"] == result["passed"]
+        assert child.data.metrics["typetest_total"] == result["total"]
+        assert f"{name}: {len(result['failed'])} failed" in page
+        card = (project / "data/cards" / result["card"]).read_text()
+        assert "| G99 | {passed} of {total} |".format(**result["standards"]["G99"]) in card
+        assert all(listed["test"] in card for listed in result["failed"] + result["pole_slips"])
+    assert parents(project)[0].data.metrics["typetest_passed"] == results["recommended"]["passed"]
+
+
 def test_c_trips_as_python_does_on_every_test_event(project, scored_records, tmp_path):
     for name in DETECTORS:
         model = load_model(project / f"data/models/{name}.json")
@@ -176,7 +193,7 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
 
     before = written()
     edit_params(project, lambda params: params["detectors"]["rocof_1"].update(threshold_hz_s=3))
-    assert set(repro(project, "evidence", "score")) == {"check", "train", "score"}
+    assert set(repro(project, "evidence", "score")) == {"check", "train", "typetest", "score"}
     assert [name for name, time_ns in written().items() if time_ns != before[name]] == ["rocof_1"]
     changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
     assert changes["rocof_1.dependability"]["diff"] < 0

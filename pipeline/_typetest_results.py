@@ -1,0 +1,47 @@
+"""reports/typetest.json. Each result names its model's card, and so its hash: it can go with no other model."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..records.errors import InputError
+from ..records.files import write_json
+from ..relay.model_file import Model
+from .cards import card_name
+from .project import Project
+
+Result = dict[str, Any]
+_KEYS = {"card", "passed", "total", "standards", "failed", "pole_slips"}
+
+
+def write_results(project: Project, models: Mapping[str, Model], results: Mapping[str, Result]) -> None:
+    write_json(project.typetest, {name: {"card": card_name(model), **results[name]} for name, model in models.items()})
+
+
+def read_results(project: Project, models: Mapping[str, Model]) -> dict[str, Result]:
+    """Return the results of these very models. A project whose dvc.yaml has no typetest stage has none."""
+    if not project.typetest.is_file():
+        return {}
+    try:
+        stored = json.loads(project.typetest.read_bytes())
+    except ValueError:
+        stored = None
+    if not (isinstance(stored, dict) and all(isinstance(r, dict) and r.keys() >= _KEYS for r in stored.values())):
+        raise InputError(f"{project.typetest}: is damaged. Write it again with 'islanding stage typetest'.")
+    return {
+        name: result for name, result in stored.items() if name in models and result["card"] == card_name(models[name])
+    }
+
+
+def as_metrics(result: Result) -> dict[str, int]:
+    """Return the counts under names that MLflow takes."""
+    metrics = {
+        "typetest_passed": result["passed"],
+        "typetest_total": result["total"],
+        "typetest_pole_slips": len(result["pole_slips"]),
+    }
+    for standard, counts in result["standards"].items():
+        key = re.sub(r"\W+", "_", standard.lower())
+        metrics |= {f"typetest_{key}_{name}": count for name, count in counts.items()}
+    return metrics

@@ -1,0 +1,49 @@
+"""`islanding typetest`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .options import AsJson, print_table
+
+
+def typetest(
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: all at hand.")
+    ] = None,
+    write: Annotated[Path | None, Option(metavar="DIR", help="Save every wave there, as COMTRADE.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the ride-through tests of IEEE 1547 and G99. To pass is not to trip."""
+    from ...records.errors import InputError
+    from ...studies.typetest._verdicts import summarise
+    from .._typetest_runs import run_type_tests
+    from ..catalog import find_models, params_at_hand
+    from ..project import Project
+
+    project = Project.around_here()
+    models = find_models(project, list(dict.fromkeys(detector or ())))
+    if not models:
+        raise InputError("No detector is trained yet. Run 'dvc repro', or give --detector a model file.")
+    by_model = run_type_tests(models, params_at_hand(project).compute, write)
+    if as_json:
+        print(json.dumps([verdict.as_row() for verdicts in by_model for verdict in verdicts], indent=2))
+    else:
+        _print_results([(model.name, summarise(verdicts)) for model, verdicts in zip(models, by_model, strict=True)])
+
+
+def _print_results(results: list[tuple[str, dict[str, Any]]]) -> None:
+    """The counts come last, where a long list of failures leaves them on the screen."""
+    for key, title in (("failed", "Failed:"), ("pole_slips", "Not counted, because the machine slips a pole:")):
+        if rows := [{"detector": name, **run} for name, result in results for run in result[key]]:
+            print(title)
+            print_table(rows)
+            print()
+    print("Passed:")
+    print_table([{"detector": name, **_counts_in_words(result)} for name, result in results])
+
+
+def _counts_in_words(result: dict[str, Any]) -> dict[str, str]:
+    return {standard: f"{counts['passed']} of {counts['total']}" for standard, counts in result["standards"].items()}

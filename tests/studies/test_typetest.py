@@ -1,0 +1,205 @@
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from helpers import PARAMS
+from islanding.evaluation.model_card import model_card
+from islanding.evaluation.report import _ride_through
+from islanding.features.extractor import extract
+from islanding.models.settings import fixed_detector
+from islanding.pipeline import _typetest_runs, catalog
+from islanding.pipeline._typetest_results import as_metrics, read_results, write_results
+from islanding.pipeline.cli import app
+from islanding.pipeline.params import Compute
+from islanding.pipeline.project import Project
+from islanding.records.errors import InputError
+from islanding.relay.model_file import Model
+from islanding.relay.replay import ReadOptions, replay
+from islanding.studies.typetest._suite import TYPE_TESTS, run_test
+from islanding.studies.typetest._verdicts import Verdict, summarise
+
+TESTS = {test.name: test for test in TYPE_TESTS}
+RELAYS = {name: Model(name, fixed_detector(PARAMS.recipe(name))) for name in ("rocof_1", "rocof_g99", "vector_shift")}
+VERDICTS = [
+    Verdict("G99", "quiet", "rocof_1", None, False),
+    Verdict("G99", "<ramp>", "rocof_1", 1.25, False),
+    Verdict("IEEE 1547-2018", "quiet too", "rocof_1", None, False),
+    Verdict("IEEE 1547-2018", "deep sag", "rocof_1", 2.0, True),
+]
+ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
+
+
+def phasors_pu(record, at_s, frequency_hz):
+    """Fit two cycles of each phase's voltage, without the project's own measurement."""
+    rows = round(at_s * record.sample_rate_hz) + np.arange(128)
+    angle = 2 * np.pi * frequency_hz * record.time_s[rows]
+    real, imaginary = np.linalg.lstsq(np.c_[np.cos(angle), -np.sin(angle)], record.voltage_v[rows])[0]
+    return (real + 1j * imaginary) / np.sqrt(2) / record.nameplate.phase_voltage_v
+
+
+def test_names_and_files_are_unique_and_plain():
+    stems = {test.file_stem for test in TYPE_TESTS}
+    assert len(stems) == len(TESTS) == len(TYPE_TESTS) == 90
+    assert all(re.fullmatch(r"[a-z0-9_]+", stem) for stem in stems)
+
+
+@pytest.mark.parametrize(
+    ("name", "start_hz", "rate_hz_s", "end_hz"),
+    [
+        ("ROCOF +3 Hz/s from 60 Hz", 60, 3, 61.8),
+        ("ROCOF -3 Hz/s from 60 Hz", 60, -3, 57),
+        ("ROCOF +3 Hz/s from 57 Hz", 57, 3, 61.8),
+        ("ROCOF -3 Hz/s from 61.8 Hz", 61.8, -3, 57),
+        ("ROCOF +0.95 Hz/s from 49 Hz", 49, 0.95, 50.995),
+        ("ROCOF -0.95 Hz/s from 51 Hz", 51, -0.95, 49.005),
+        ("steady 47.5 Hz", 47.5, 0, 47.5),
+    ],
+)
+def test_an_injected_frequency_follows_its_closed_form(name, start_hz, rate_hz_s, end_hz):
+    record, _ = TESTS[f"{name}, injected"].play()
+    turns = np.unwrap(np.angle(record.voltage_v @ ROTATION.conj())) / (2 * np.pi)
+    frequency_hz = np.gradient(turns, record.time_s)
+    expected_hz = np.clip(start_hz + rate_hz_s * (record.time_s - 1), *sorted([start_hz, end_hz]))
+    np.testing.assert_allclose(frequency_hz, expected_hz, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "factors"),
+    [
+        ("three-phase angle step -20 deg", np.exp(1j * np.radians([-20, -20, -20]))),
+        ("one-phase angle step +59 deg", np.exp(1j * np.radians([59, 0, 0]))),
+        ("vector shift +50 deg", np.exp(1j * np.radians([50, 50, 50]))),
+        ("two-phase sag to 0.50 pu", [1, 0.5, 0.5]),
+        ("three-phase swell to 1.20 pu", [1.2, 1.2, 1.2]),
+    ],
+)
+def test_an_injected_step_has_its_size_and_the_current_follows(name, factors):
+    test = TESTS[f"{name}, injected"]
+    record, _ = test.play()
+    np.testing.assert_allclose(phasors_pu(record, 0.9, test.requirement.start_hz), ROTATION, atol=1e-5)
+    np.testing.assert_allclose(phasors_pu(record, 1.0, test.requirement.start_hz), ROTATION * factors, atol=1e-5)
+    voltage_pu = record.voltage_v / record.nameplate.phase_voltage_v
+    np.testing.assert_allclose(record.current_a / record.nameplate.current_a, 0.8 * voltage_pu, atol=1e-5)
+
+
+def test_an_injected_sag_lasts_its_full_time():
+    record, _ = TESTS["three-phase sag to 0.70 pu, injected"].play()
+    is_low = np.abs(record.voltage_v @ ROTATION.conj()) < 0.85 * 1.5 * np.sqrt(2) * record.nameplate.phase_voltage_v
+    assert is_low.sum() / record.sample_rate_hz == pytest.approx(20)
+
+
+@pytest.mark.parametrize("way", ["machine", "inverter"])
+@pytest.mark.parametrize(("name", "hz", "pu"), [("57 Hz", 57, 1), ("52 Hz", 52, 1), ("0.88 pu", 60, 0.88)])
+def test_a_simulated_unit_starts_steady_where_the_test_says(name, hz, pu, way):
+    frames = extract(TESTS[f"steady {name}, {way}"].play()[0])
+    np.testing.assert_allclose(frames["frequency_hz"], hz, atol=0.005)
+    np.testing.assert_allclose(frames["voltage_pu"], pu, atol=0.002)
+    assert np.ptp(frames["active_power_pu"]) < 0.002
+
+
+@pytest.mark.parametrize("way", ["machine", "inverter"])
+@pytest.mark.parametrize(
+    ("name", "tolerance_pu"),
+    [("vector shift -50 deg", 0.01), ("one-phase angle step +59 deg", 0.11), ("one-phase sag to 0.70 pu", 0.05)],
+)
+def test_the_pcc_settles_to_the_injected_voltages_between_phases(name, tolerance_pu, way):
+    def between_phases_pu(test):
+        record, _ = test.play()
+        before, after = (phasors_pu(record, at_s, test.requirement.start_hz) for at_s in (0.9, 3.4))
+        return (after - np.roll(after, 1)) / before[0] / np.sqrt(3)
+
+    simulated, injected = (between_phases_pu(TESTS[f"{name}, {each}"]) for each in (way, "injected"))
+    np.testing.assert_allclose(simulated, injected, atol=tolerance_pu)
+
+
+def test_only_a_rotor_out_of_step_is_a_pole_slip():
+    assert TESTS["three-phase sag to 0.30 pu, machine"].play()[1]
+    assert not TESTS["three-phase sag to 0.30 pu, inverter"].play()[1]
+    assert not TESTS["vector shift +50 deg, machine"].play()[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "tripping"),
+    [
+        ("steady 58.8 Hz, machine", set()),
+        # Against the nominal cycle, 47.5 Hz is a shift of 18 degrees, and so is 57 Hz.
+        ("steady 47.5 Hz, machine", {"vector_shift"}),
+        ("ROCOF +0.95 Hz/s from 49 Hz, injected", {"rocof_1"}),
+        ("ROCOF -0.95 Hz/s from 51 Hz, inverter", {"rocof_1"}),
+        ("ROCOF -3 Hz/s from 60 Hz, injected", {"rocof_1", "rocof_g99", "vector_shift"}),
+        ("vector shift +50 deg, injected", {"vector_shift"}),
+    ],
+)
+def test_classical_relays_do_what_their_settings_say(name, tripping):
+    _, verdicts = run_test(TESTS[name], list(RELAYS.values()))
+    assert {verdict.detector for verdict in verdicts if not verdict.passed} == tripping
+
+
+def test_a_pole_slip_is_listed_apart_and_not_counted():
+    result = summarise(VERDICTS)
+    assert (result["passed"], result["total"]) == (2, 3)
+    assert as_metrics(result)["typetest_ieee_1547_2018_total"] == 1
+    assert [[run["test"] for run in result[key]] for key in ("failed", "pole_slips")] == [["<ramp>"], ["deep sag"]]
+    section = _ride_through({"rocof_1": result}, "rocof_1")
+    assert all(text in section for text in ("1 of 2", "&lt;ramp&gt;", "pole slip"))
+
+
+def test_a_card_has_the_counts_or_says_that_there_are_none():
+    scores = dict.fromkeys(
+        ["dependability", "security", "median_ms", "p95_ms", "early_trips", "islands", "non_islands"]
+    )
+    card = model_card(RELAYS["rocof_1"], scores, "", summarise(VERDICTS))
+    assert all(text in card for text in ("| G99 | 1 of 2 |", "trips at 1.25 s", "slips a pole", "no certification"))
+    assert "has not run them" in model_card(RELAYS["rocof_1"], scores)
+
+
+def test_stored_results_go_only_with_their_own_model(tmp_path):
+    project, model = Project(tmp_path), RELAYS["rocof_1"]
+    assert read_results(project, RELAYS) == {}
+    write_results(project, {"rocof_1": model}, {"rocof_1": summarise(VERDICTS)})
+    assert list(read_results(project, RELAYS)) == ["rocof_1"]
+    assert read_results(project, {"rocof_1": replace(model, detector=RELAYS["rocof_g99"].detector)}) == {}
+    project.typetest.write_text("[")
+    with pytest.raises(InputError, match="islanding stage typetest"):
+        read_results(project, RELAYS)
+
+
+@pytest.fixture
+def few_tests(monkeypatch, tmp_path):
+    """The command outside a project, on one core and a few of its tests."""
+    names = ("steady 57 Hz, injected", "vector shift -50 deg, inverter", "three-phase sag to 0.30 pu, machine")
+    monkeypatch.setattr(_typetest_runs, "TYPE_TESTS", [TESTS[name] for name in names])
+    monkeypatch.setattr(catalog, "params_at_hand", lambda _: PARAMS.but(compute=Compute(workers=1)))
+    monkeypatch.chdir(tmp_path)
+    return names
+
+
+def test_the_json_is_what_the_written_waves_replay_to(few_tests, tmp_path):
+    result = CliRunner().invoke(app, ["typetest", "--write", "my waves", "--json"])
+    assert result.exit_code == 0
+    rows = json.loads(result.stdout)
+    assert list(rows[0]) == ["standard", "test", "detector", "passed", "trip_s", "pole_slip"]
+    assert {row["passed"] for row in rows} == {True, False}
+    assert {row["test"] for row in rows if row["pole_slip"]} == {few_tests[-1]}
+    models = catalog.find_models(Project())
+    for name in few_tests:
+        replayed = replay(tmp_path / "my waves" / f"{TESTS[name].file_stem}.cfg", models, ReadOptions())
+        assert not replayed.record.notes
+        printed = {row["detector"]: row["trip_s"] for row in rows if row["test"] == name}
+        assert {verdict.detector: verdict.trip_s for verdict in replayed.verdicts} == printed
+
+
+def test_the_table_counts_without_the_pole_slip(few_tests):
+    text = CliRunner().invoke(app, ["typetest", "--detector", "vector_shift"]).stdout
+    assert re.search(rf"slips a pole:\n.*\n.*{few_tests[-1]}", text)
+    assert re.search(r"vector_shift +0 of 1 +0 of 1", text)
+
+
+def test_a_file_is_no_folder_for_the_waves(few_tests, tmp_path):
+    (tmp_path / "taken").touch()
+    with pytest.raises(InputError, match="Give --write a folder"):
+        CliRunner().invoke(app, ["typetest", "--write", "taken"], catch_exceptions=False)

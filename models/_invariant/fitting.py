@@ -2,19 +2,19 @@
 
 import numpy as np
 from scipy.special import expit
-from sklearn.neural_network import MLPClassifier
 
 from ...relay.network import Layer, forward
 from ...relay.summaries import squash
 from ..dataset import Events
 from ..settings import NetworkSettings
 from . import variations
-from .history import History
+from .descent import Descent
+from .history import Batch, History
 from .inputs import SUMMARIES
 
 _FRAMES_PER_EVENT = 40
-_CHUNK_FRAMES, _BATCH_FRAMES = 2048, 512
-_LEARNING_RATE = 2e-3
+_CHUNK_FRAMES, _BATCH_FRAMES = 1024, 1024
+_LEARNING_RATE, _WARM_UP_SHARE = 4e-3, 0.03
 _ROUNDS = 4
 _STORED_DECIMALS = 4
 _ISLAND_SHARE = 0.3
@@ -25,7 +25,7 @@ _SURE_SCORE, _AFTER_TRIP_WEIGHT = 6.0, 0.1
 _ALARM_WEIGHT, _ALARM_SCORE = 20.0, -1.0
 _SUPERPOSED_SHARE, _PASSIVE_SHARE, _BACKGROUND_SHARE = 0.25, 0.05, 0.3
 _RESTARTED_SHARE, _RESTARTED_FRAMES = 0.1, 50
-_SCORED_STRIDE = 3
+_SCORED_STRIDE = 4
 # Faults and sags are far from linear, so their mirror image is no real event.
 _UNMIRRORED = ("fault", "sag")
 
@@ -42,7 +42,8 @@ class _Sampler:
         self._usual = np.where(event_age_s < 0, 0.1, 0.15 + _fading(event_age_s))
         self._usual[self._is_island] = (_fading(island_age_s) * (island_age_s > _ISLAND_SHOWS_S))[self._is_island]
         is_calm = table["kind"].eq("quiet").to_numpy(bool)[history.event] & ~self._is_island
-        self._calm_rows = np.flatnonzero(is_calm)
+        self._calm_totals = np.cumsum(is_calm, dtype=float)
+        self._usual_totals = np.cumsum(self._usual * ~self._is_island, dtype=float)
         self._set_weights(self._usual)
 
     def favour_errors(self, layers: tuple[Layer, ...]) -> None:
@@ -60,29 +61,30 @@ class _Sampler:
         rows = np.empty(count, int)
         rows[is_island] = self._rows(self._island_totals, np.count_nonzero(is_island))
         rows[~is_island] = self._rows(self._other_totals, np.count_nonzero(~is_island))
-        batch = history.at(rows)
 
         # A record can begin, or measurement restart, in the midst of a disturbance.
-        cut = np.flatnonzero(~is_island & (rng.random(count) < _RESTARTED_SHARE))
-        firsts = rows[cut] - rng.integers(_RESTARTED_FRAMES, size=len(cut))
-        batch.boxes[cut] = history.restarted(rows[cut], firsts).boxes
+        is_cut = ~is_island & (rng.random(count) < _RESTARTED_SHARE)
+        firsts = is_cut * (rows - rng.integers(_RESTARTED_FRAMES, size=count))
+        gains = variations.draw_gains(self._may_mirror[history.event[rows]], is_island, rng)
+        batch = history.at(rows, gains, firsts)
+        variations.scale_levels(batch, gains)
 
-        joined = np.flatnonzero(~is_island & (rng.random(count) < _SUPERPOSED_SHARE))
-        gains = rng.uniform(-1, 1, len(joined))
-        variations.superpose(batch, joined, history.at(self._rows(self._usual_totals, len(joined))), gains)
-        if len(self._calm_rows):
+        self._superpose(batch, ~is_island & (rng.random(count) < _SUPERPOSED_SHARE), self._usual_totals)
+        if self._calm_totals[-1]:
             # Islands come early in their records. This gives them a past, so that its absence is no sign of one.
-            joined = np.flatnonzero(rng.random(count) < _BACKGROUND_SHARE)
-            gains = rng.uniform(-1, 1, len(joined))
-            variations.superpose(batch, joined, history.at(rng.choice(self._calm_rows, len(joined))), gains)
+            self._superpose(batch, rng.random(count) < _BACKGROUND_SHARE, self._calm_totals)
         variations.make_passive(batch, np.flatnonzero(~is_island & (rng.random(count) < _PASSIVE_SHARE)), rng)
-        variations.rescale(batch, self._may_mirror[history.event[rows]], is_island, rng)
         return squash(SUMMARIES.from_boxes(*batch)), is_island
+
+    def _superpose(self, batch: Batch, is_joined: np.ndarray, totals: np.ndarray) -> None:
+        """Add other frames to some of the batch's, as if both had happened at once."""
+        count = np.count_nonzero(is_joined)
+        other = self._history.at(self._rows(totals, count), variations.draw_superposed_gains(count, self._rng))
+        batch.boxes[is_joined] += other.boxes
 
     def _set_weights(self, weights: np.ndarray) -> None:
         self._island_totals = np.cumsum(weights * self._is_island, dtype=float)
         self._other_totals = np.cumsum(weights * ~self._is_island, dtype=float)
-        self._usual_totals = np.cumsum(self._usual * ~self._is_island, dtype=float)
 
     def _rows(self, totals: np.ndarray, count: int) -> np.ndarray:
         # In order, the searches and the reads that follow go through memory once.
@@ -103,30 +105,19 @@ def _fading(age_s: np.ndarray) -> np.ndarray:
 
 
 def fit_layers(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
-    """Between rounds, the frames that the network gets wrong gain weight. A round's weights are averaged."""
-    sampler = _Sampler(events, np.random.default_rng(settings.seed))
-    classifier = MLPClassifier(
-        settings.hidden,
-        alpha=settings.weight_decay,
-        batch_size=_BATCH_FRAMES,  # pyright: ignore[reportArgumentType]
-        learning_rate_init=_LEARNING_RATE,
-        shuffle=False,
-        random_state=settings.seed,
-    )
-    chunks = max(settings.epochs * len(events) * _FRAMES_PER_EVENT // (_CHUNK_FRAMES * _ROUNDS), 2)
-    layers: tuple[Layer, ...] = ()
-    for _ in range(_ROUNDS):
-        if layers:
-            sampler.favour_errors(layers)
-        layers = _fit_round(classifier, sampler, chunks)
-    return tuple(Layer(*(a.astype(float).round(_STORED_DECIMALS) for a in (x.weights, x.biases))) for x in layers)
-
-
-def _fit_round(classifier: MLPClassifier, sampler: _Sampler, chunks: int) -> tuple[Layer, ...]:
-    means: list[np.ndarray] = []
+    """Between rounds, the frames that the network gets wrong gain weight."""
+    rng = np.random.default_rng(settings.seed)
+    sampler, descent = _Sampler(events, rng), Descent((len(SUMMARIES.signal_of_input), *settings.hidden, 1), rng)
+    chunks = _ROUNDS * max(settings.epochs * len(events) * _FRAMES_PER_EVENT // (_CHUNK_FRAMES * _ROUNDS), 4)
     for chunk in range(chunks):
-        classifier.partial_fit(*sampler.draw(_CHUNK_FRAMES), classes=[False, True])
-        arrays = classifier.coefs_ + classifier.intercepts_
-        averaged = max(chunk - chunks // 4 + 1, 1)
-        means = [mean + (array - mean) / averaged for mean, array in zip(means or arrays, arrays, strict=True)]
-    return tuple(map(Layer, means[: len(means) // 2], means[len(means) // 2 :]))
+        if chunk and chunk % (chunks // _ROUNDS) == 0:
+            sampler.favour_errors(descent.layers)
+        inputs, is_island = sampler.draw(_CHUNK_FRAMES)
+        rate = _LEARNING_RATE * min((chunk + 1) / (_WARM_UP_SHARE * chunks), 1 - chunk / chunks)
+        for start in range(0, _CHUNK_FRAMES, _BATCH_FRAMES):
+            batch = slice(start, start + _BATCH_FRAMES)
+            descent.step(inputs[batch], is_island[batch], rate, settings.weight_decay)
+    return tuple(
+        Layer(*(array.astype(float).round(_STORED_DECIMALS) for array in (layer.weights, layer.biases)))
+        for layer in descent.layers
+    )

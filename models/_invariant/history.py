@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from ...relay.summaries import Summaries, departures
 from ..dataset import Events
@@ -13,6 +14,31 @@ class Batch(NamedTuple):
 
     boxes: np.ndarray
     levels: np.ndarray
+
+
+@njit(cache=True, error_model="numpy")
+def _read_boxes(
+    sums: np.ndarray, rows: np.ndarray, firsts: np.ndarray, edges: np.ndarray, shapes: np.ndarray, gains: np.ndarray
+) -> np.ndarray:
+    """`sums[k + 1] - sums[k]` is frame k. Before frame `firsts`, all was as in it."""
+    boxes = np.empty((len(rows), edges.shape[1] - 1, sums.shape[1]), np.float32)
+    at_ends = np.empty((edges.shape[1], sums.shape[1]))
+    for n in range(len(rows)):
+        first, ends = firsts[n], edges[shapes[n]]
+        # A loop that only loads lets the processor wait for all of them at once.
+        for end in range(len(ends)):
+            place = np.uint64(max(rows[n] + 1 - ends[end], first))
+            for k in range(sums.shape[1]):
+                at_ends[end, k] = sums[place, k]
+        for end in range(len(ends)):
+            unseen = first + ends[end] - rows[n] - 1
+            for k in range(sums.shape[1] if unseen > 0 else 0):
+                at_ends[end, k] -= unseen * (sums[first + 1, k] - sums[first, k])
+        for box in range(len(ends) - 1):
+            per_frame = 1 / (ends[box + 1] - ends[box])
+            for k in range(sums.shape[1]):
+                boxes[n, box, k] = (at_ends[box, k] - at_ends[box + 1, k]) * per_frame * gains[n, k]
+    return boxes
 
 
 class History:
@@ -34,36 +60,26 @@ class History:
         self._edges = np.array([summaries.edges(step_s) for step_s in steps_s])
 
         total = self.starts[-1]
-        self._sums = np.empty((total, len(summaries.changes)), np.float32)
+        self._sums = np.zeros((total + 1, len(summaries.changes)))
         self._levels = np.empty((total, len(summaries.levels)), np.float32)
         self._restart = np.empty(total, np.int32)
         first = 0
         for stretch in (stretch for frames in events.frames for stretch in frames.stretches()):
-            rows, values = slice(first, first + len(stretch)), departures(stretch, summaries.changes)
-            self._sums[rows] = np.cumsum(values - values[0], axis=0)
+            rows = slice(first, first + len(stretch))
+            self._sums[1:][rows] = departures(stretch, summaries.changes)
             self._levels[rows] = departures(stretch, summaries.levels)
             self._restart[rows], first = first, rows.stop
+        np.cumsum(self._sums, axis=0, out=self._sums)
 
     def __len__(self) -> int:
         return len(self.event)
 
-    def at(self, rows: np.ndarray) -> Batch:
-        """Return what `Summaries.raw` would use. The sum at a restart is zero, as it is for all time before."""
-        edges = self._edges[self._step_of_event[self.event[rows]]]
-        ends = self._sums.take(np.maximum(rows[:, None] - edges, self._restart[rows, None]), axis=0)
-        return self._batch(rows, edges, ends)
+    def at(self, rows: np.ndarray, gains: np.ndarray | None = None, firsts: np.ndarray | int = 0) -> Batch:
+        """Return what `Summaries.raw` would use, had measurement begun no earlier than the frames `firsts`.
 
-    def restarted(self, rows: np.ndarray, firsts: np.ndarray) -> Batch:
-        """Return the same, had measurement begun at the frames `firsts`."""
-        edges = self._edges[self._step_of_event[self.event[rows]]]
-        firsts = np.maximum(firsts, self._restart[rows])
-        first_values = self._sums[firsts] - self._sums[np.maximum(firsts - 1, self._restart[rows])]
-        places = rows[:, None] - edges
-        unseen = np.maximum(firsts[:, None] - places, 0)
-        ends = self._sums.take(places + unseen, axis=0) - unseen[:, :, None].astype(np.float32) * first_values[:, None]
-        return self._batch(rows, edges, ends)
-
-    def _batch(self, rows: np.ndarray, edges: np.ndarray, ends: np.ndarray) -> Batch:
-        boxes = ends[:, :-1] - ends[:, 1:]
-        boxes /= np.diff(edges).astype(np.float32)[:, :, None]
+        `gains`, of shape (n_rows, n_changes), multiply the boxes.
+        """
+        gains = np.ones((len(rows), self._sums.shape[1]), np.float32) if gains is None else gains
+        firsts = np.maximum(firsts, self._restart[rows], dtype=np.int64)
+        boxes = _read_boxes(self._sums, rows, firsts, self._edges, self._step_of_event[self.event[rows]], gains)
         return Batch(boxes, self._levels[rows])

@@ -25,8 +25,8 @@ _SIZE_SPREAD, _RATING_SPREAD, _BACKGROUND_SPREAD = 0.25, 0.25, 0.35
 _GUESSED_RATING_SHARE, _GUESSED_RATING_SPREAD = 0.1, 0.8
 
 
-def rescale(batch: Batch, may_mirror: np.ndarray, is_island: np.ndarray, rng: np.random.Generator) -> None:
-    """Make each disturbance larger or smaller and, where it is linear, of either sign. Set the rating off."""
+def draw_gains(may_mirror: np.ndarray, is_island: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return gains that resize each disturbance, turn a linear one round, and set the rating off."""
     count = len(may_mirror)
     gains = np.empty((count, len(_SCALES)), np.float32)
     sign = np.where(may_mirror & (rng.random(count) < 0.5), -1, 1)
@@ -35,13 +35,18 @@ def rescale(batch: Batch, may_mirror: np.ndarray, is_island: np.ndarray, rng: np
     gains[:, [DISTORTION, DISTORTION_POWER]] = rng.lognormal(0, _BACKGROUND_SPREAD, (count, 2))
     is_guessed = ~is_island & (rng.random(count) < _GUESSED_RATING_SHARE)
     gains[:, _POWERS] *= rng.lognormal(0, np.where(is_guessed, _GUESSED_RATING_SPREAD, _RATING_SPREAD))[:, None]
-    batch.boxes[...] *= gains[:, None]
+    return gains
+
+
+def scale_levels(batch: Batch, gains: np.ndarray) -> None:
     batch.levels[:, _WITH_LEVEL] *= gains[:, FIRST_WITH_LEVEL:]
 
 
-def superpose(batch: Batch, rows: np.ndarray, other: Batch, gains: np.ndarray) -> None:
-    """Add other frames' changes of frequency, voltage and power, as if both had happened at once."""
-    batch.boxes[rows, :, _LINEAR] += other.boxes[:, :, _LINEAR] * gains[:, None, None].astype(np.float32)
+def draw_superposed_gains(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return gains for frames that are added to others. Only frequency, voltage and power add up."""
+    gains = np.zeros((count, len(_SCALES)), np.float32)
+    gains[:, _LINEAR] = rng.uniform(-1, 1, (count, 1))
+    return gains
 
 
 def make_passive(batch: Batch, rows: np.ndarray, rng: np.random.Generator) -> None:

@@ -24,7 +24,7 @@ def test_training_sees_the_inputs_that_the_relay_will():
 def test_a_restarted_history_is_that_of_a_record_cut_there(first):
     rows = np.arange(HISTORY.starts[1] + first, len(HISTORY))
     expected = SUMMARIES.raw(FRAMES[1].between(first, len(FRAMES[1])))
-    ours = SUMMARIES.from_boxes(*HISTORY.restarted(rows, np.full(len(rows), rows[0])))
+    ours = SUMMARIES.from_boxes(*HISTORY.at(rows, firsts=rows[0]))
     np.testing.assert_allclose(ours, expected, atol=0.02)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..records.errors import InputError
+from ._waves import span_starts, sum_harmonics
 from .elements import PHASES, Source
 
 #: Phases A, B and C of a positive sequence.
@@ -103,21 +104,21 @@ def source_emf_v(
     source: Source, ambient: Ambient, actions: Sequence[GridAction], time_s: np.ndarray, angle_rad: np.ndarray
 ) -> np.ndarray:
     """Return the EMF at each time, of shape (n_steps, 3), given phase A's undisturbed angle."""
-    turn, fundamental_v = np.exp(1j * angle_rad), math.sqrt(2) * source_phasors_v(source)
+    fundamental_v = math.sqrt(2) * source_phasors_v(source)
     orders = np.array([1, *ambient.grid_harmonics])
     sizes = np.abs(fundamental_v).mean() * np.array([0, *ambient.grid_harmonics.values()])
     amplitudes_v = sizes[:, None] * BALANCED ** orders[:, None]
     amplitudes_v[0] = fundamental_v
-    turns = np.stack([turn**order for order in orders.tolist()], axis=1)
 
-    emf_v = np.real(turns @ amplitudes_v)
-    step_s, turns_of = time_s[1] - time_s[0], [turns] * 3
-    for change in sorted((a for a in actions if isinstance(a, VoltageChange)), key=lambda change: change.at_s):
+    changes = [action for action in actions if isinstance(action, VoltageChange)]
+    starts = span_starts(time_s, [edge_s for change in changes for edge_s in (change.at_s, change.until_s)])
+    step_s, start_s = time_s[1] - time_s[0], time_s[starts]
+    span_amplitudes_v = np.tile(amplitudes_v, (len(starts), 1, 1))
+    for change in changes:
         # A step on which the change falls gets its share of it, so that the timing does not depend on the step.
-        began, ended = (np.clip((time_s - edge_s) / step_s + 0.5, 0, 1) for edge_s in (change.at_s, change.until_s))
+        began, ended = (np.clip((start_s - edge_s) / step_s + 0.5, 0, 1) for edge_s in (change.at_s, change.until_s))
         factors = change.scale * np.exp(1j * orders * math.radians(change.angle_deg))
+        gains = 1 + (began - ended)[:, None] * (factors - 1)
         for column in map(PHASES.index, change.phases):
-            gains = 1 + (began - ended)[:, None] * (factors - 1)
-            turns_of[column] = turns_of[column] * gains
-            emf_v[:, column] = np.real(turns_of[column] @ amplitudes_v[:, column])
-    return emf_v
+            span_amplitudes_v[:, :, column] *= gains
+    return sum_harmonics(angle_rad, orders, starts, span_amplitudes_v)

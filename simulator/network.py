@@ -7,11 +7,14 @@ gives both the phasor solution (j omega) and the solver's step.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from ..records.errors import InputError, suggest
+from ._entries import Entries, added, entries_of
 from .actions import Action, Close, Fault, Open
 from .elements import PHASES, Capacitor, Line, Load, Meter, Regulator, Transformer, Winding, phase_matrix
 from .feeder import SOURCE, Feeder
@@ -24,6 +27,8 @@ _NEGLIGIBLE_PU = 1e-6
 #: A lossless load inductor would keep the offset of a switching for ever.
 _LOAD_INDUCTOR_X_OVER_R = 30.0
 _UNGROUNDED_PU = 1e4
+#: A block's R and then its X, row by row. The padding's resistance keeps the block invertible.
+_EMPTY_BLOCK_OHM = (*np.eye(3).ravel().tolist(), *[0.0] * 9)
 
 Terminals = list[tuple[int, float]]
 
@@ -74,22 +79,40 @@ class Network:
         series = self.incidence.T @ (branch_admittance @ self.incidence)
         return sparse.csc_array(series + (self.conductance + derivative * self.capacitance))
 
+    @cached_property
+    def _shunt_entries(self) -> tuple[Entries, Entries]:
+        """The conductance and the capacitance."""
+        return entries_of(self.conductance), entries_of(self.capacitance)
+
+    def _branch_entries(self, blocks: np.ndarray) -> Entries:
+        """Return the entries of `as_branch_matrix`."""
+        block, row, column = blocks.nonzero()
+        entries = Entries(
+            self.block_branches[block, row], self.block_branches[block, column], blocks[block, row, column]
+        )
+        return entries.where((entries.rows >= 0) & (entries.columns >= 0))
+
+    def _nodal_matrix(self, derivative: complex, to_currents: Entries) -> sparse.csc_array:
+        """Return `nodal_admittance`, given the branch admittance times the incidence."""
+        conductance, capacitance = self._shunt_entries
+        series = to_currents.transposed.times(self.incidence).transposed
+        return added(series, conductance, capacitance.scaled(derivative)).as_csc(len(self.nodes))
+
     def meter_matrix(self, meter: Meter) -> np.ndarray:
         """Return the (6, n_nodes + n_branches) matrix that reads a meter from the stacked v and i."""
         if meter.element not in self.branches:
             raise InputError(f"No element '{meter.element}' to meter. {suggest(meter.element, self.branches)}")
         if not any((meter.bus, phase) in self.nodes for phase in PHASES):
             raise InputError(f"No bus '{meter.bus}' to meter. {suggest(meter.bus, {b for b, _ in self.nodes})}")
-        branches = np.array(self.branches[meter.element])
-        starts, nodes, signs = self.incidence.indptr, self.incidence.indices, np.asarray(self.incidence.data, float)
-        entries = np.concatenate([np.arange(int(starts[branch]), int(starts[branch + 1])) for branch in branches])
-        entry_branches = np.repeat(branches, np.diff(starts)[branches])
+        starts, nodes, signs = self.incidence.indptr, self.incidence.indices, self.incidence.data
+        row_of = {self.nodes[meter.bus, p]: row for row, p in enumerate(PHASES) if (meter.bus, p) in self.nodes}
         matrix = np.zeros((6, len(self.nodes) + len(self.closed)))
-        for row, phase in enumerate(PHASES):
-            if (node := self.nodes.get((meter.bus, phase))) is not None:
-                matrix[row, node] = 1
-                here = nodes[entries] == node
-                matrix[3 + row, len(self.nodes) + entry_branches[here]] = -signs[entries[here]]
+        for node, row in row_of.items():
+            matrix[row, node] = 1
+        for branch in self.branches[meter.element]:
+            for entry in range(starts[branch], starts[branch + 1]):
+                if (row := row_of.get(nodes[entry])) is not None:
+                    matrix[3 + row, len(self.nodes) + branch] = -signs[entry]
         return matrix
 
     def with_taps(self, regulators: Sequence[Regulator]) -> "Network":
@@ -140,7 +163,9 @@ class _Builder:
         self._incidence: list[tuple[int, int, float]] = []
         self._conductance: list[tuple[int, int, float]] = []
         self._capacitance: list[tuple[int, int, float]] = []
-        self._blocks: list[tuple[range, np.ndarray | float, np.ndarray | float]] = []
+        self._block_branches: list[int] = []
+        self._block_ohm: list[float] = []
+        self._per_km: dict[tuple[str, int], np.ndarray] = {}
         self._branches: dict[str, list[int]] = {}
         self._closed: list[bool] = []
         self._legs: list[tuple[Load, Terminals, complex]] = []
@@ -159,12 +184,18 @@ class _Builder:
             self._add_emf(generator.name, generator.bus, resistance, inverter.filter_pu * base_ohm * np.eye(3))
 
     def add_line(self, line: Line) -> None:
-        r, x, b = (m * line.length_km for m in self._feeder.line_types[line.type].per_km(len(line.phases)))
-        near, far = ([self._node(bus, phase) for phase in line.phases] for bus in (line.from_bus, line.to_bus))
+        kind = line.type, len(line.phases)
+        if kind not in self._per_km:
+            self._per_km[kind] = np.array(self._feeder.line_types[line.type].per_km(len(line.phases)))
+        r, x, b = (self._per_km[kind] * line.length_km).tolist()
+        near = [self._node(line.from_bus, phase) for phase in line.phases]
+        far = [self._node(line.to_bus, phase) for phase in line.phases]
         self._add_block(line.name, [[(a, 1.0), (z, -1.0)] for a, z in zip(near, far, strict=True)], r, x)
-        half_farad = (b * 1e-6 / self._omega / 2).tolist()
-        for end in (near, far):
-            self._capacitance += [(j, k, half_farad[m][n]) for m, j in enumerate(end) for n, k in enumerate(end)]
+        for m, row_us in enumerate(b):
+            for n, susceptance_us in enumerate(row_us):
+                if susceptance_us:
+                    half_farad = susceptance_us * 1e-6 / self._omega / 2
+                    self._capacitance += (near[m], near[n], half_farad), (far[m], far[n], half_farad)
 
     def add_transformer(self, bank: Transformer) -> None:
         from_is_high = bank.from_kv >= bank.to_kv
@@ -181,12 +212,12 @@ class _Builder:
             primary = self._winding(bank, bank.from_bus, bank.from_connection, phase, mixed and from_is_high)
             secondary = self._winding(bank, bank.to_bus, bank.to_connection, phase, mixed and not from_is_high)
             terminals = [(n, sign * to_v / from_v) for n, sign in primary] + [(n, -sign) for n, sign in secondary]
-            self._add_block(bank.name, [terminals], bank.r_pct * ohm_per_pct, bank.x_pct * ohm_per_pct)
+            self._add_branch(bank.name, terminals, bank.r_pct * ohm_per_pct, bank.x_pct * ohm_per_pct)
 
     def add_poles(self, name: str, from_bus: str, to_bus: str, phases: str, closed: bool) -> None:
         for phase in phases:
             terminals = [(self._node(from_bus, phase), 1.0), (self._node(to_bus, phase), -1.0)]
-            self._add_block(name, [terminals], _NEGLIGIBLE_PU * self._kv[from_bus] ** 2, 0.0, closed)
+            self._add_branch(name, terminals, _NEGLIGIBLE_PU * self._kv[from_bus] ** 2, 0.0, closed)
 
     def add_shunt(self, shunt: Load | Capacitor, switched: bool) -> None:
         bus = shunt.bus
@@ -207,7 +238,7 @@ class _Builder:
             if susceptance > 0:
                 in_inductor = min(conductance, susceptance / _LOAD_INDUCTOR_X_OVER_R)
                 impedance = 1 / complex(in_inductor, -susceptance)
-                self._add_block("", [terminals], impedance.real, impedance.imag)
+                self._add_branch("", terminals, impedance.real, impedance.imag)
             else:
                 self._capacitance += _stamp(terminals, -susceptance / self._omega)
             self._conductance += _stamp(terminals, conductance - in_inductor)
@@ -225,17 +256,12 @@ class _Builder:
         else:
             legs = list(fault.phases) if fault.type.endswith("G") else [fault.type]
         for leg in legs:
-            self._add_block(fault.name, [self._leg(fault.bus, leg)], ohm, 0.0, closed=False)
+            self._add_branch(fault.name, self._leg(fault.bus, leg), ohm, 0.0, closed=False)
 
     def finish(self) -> Network:
         node_kv = np.array([self._kv[bus] for bus, _ in self._nodes])
         self._conductance += [(node, node, _NEGLIGIBLE_PU / kv**2) for node, kv in enumerate(node_kv.tolist())]
-        block_branches = np.full((len(self._blocks), 3), -1)
-        resistance = np.tile(np.eye(3), (len(self._blocks), 1, 1))
-        reactance = np.zeros_like(resistance)
-        for k, (branches, r_ohm, x_ohm) in enumerate(self._blocks):
-            size = len(branches)
-            block_branches[k, :size], resistance[k, :size, :size], reactance[k, :size, :size] = (branches, r_ohm, x_ohm)
+        block_ohm = np.array(self._block_ohm, float).reshape(-1, 2, 3, 3)
         count = len(self._nodes)
         return Network(
             self._nodes,
@@ -243,9 +269,9 @@ class _Builder:
             _matrix(self._incidence, len(self._closed), count),
             _matrix(self._conductance, count, count),
             _matrix(self._capacitance, count, count),
-            block_branches,
-            resistance,
-            reactance / self._omega,
+            np.array(self._block_branches).reshape(-1, 3),
+            block_ohm[:, 0].copy(),
+            block_ohm[:, 1] / self._omega,
             self._branches,
             np.array(self._closed),
             self._finished_legs(),
@@ -290,22 +316,33 @@ class _Builder:
         return self._leg(bus, phase) + neutral
 
     def _add_emf(self, name: str, bus: str, r_ohm: np.ndarray, x_ohm: np.ndarray) -> None:
-        self._add_block(name, [[(self._node(bus, phase), -1.0)] for phase in PHASES], r_ohm, x_ohm)
+        self._add_block(name, [[(self._node(bus, phase), -1.0)] for phase in PHASES], r_ohm.tolist(), x_ohm.tolist())
 
-    def _add_block(
-        self,
-        name: str,
-        rows: list[Terminals],
-        r_ohm: np.ndarray | float,
-        x_ohm: np.ndarray | float,
-        closed: bool = True,
-    ) -> None:
-        branches = range(len(self._closed), len(self._closed) + len(rows))
-        self._incidence += [(b, node, sign) for b, row in zip(branches, rows, strict=True) for node, sign in row]
-        self._blocks.append((branches, r_ohm, x_ohm))
-        self._closed += [closed] * len(rows)
+    def _add_block(self, name: str, rows: list[Terminals], r_ohm: list[list[float]], x_ohm: list[list[float]]) -> None:
+        size = len(rows)
+        self._block_branches += [self._new_branch(name, terminals, closed=True) for terminals in rows]
+        self._block_branches += [-1] * (3 - size)
+        padded_ohm = list(_EMPTY_BLOCK_OHM)
+        for row in range(size):
+            padded_ohm[3 * row : 3 * row + size] = r_ohm[row]
+            padded_ohm[9 + 3 * row : 9 + 3 * row + size] = x_ohm[row]
+        self._block_ohm += padded_ohm
+
+    def _add_branch(self, name: str, terminals: Terminals, r_ohm: float, x_ohm: float, closed: bool = True) -> None:
+        """Add a block of one branch."""
+        self._block_branches += self._new_branch(name, terminals, closed), -1, -1
+        padded_ohm = list(_EMPTY_BLOCK_OHM)
+        padded_ohm[0], padded_ohm[9] = r_ohm, x_ohm
+        self._block_ohm += padded_ohm
+
+    def _new_branch(self, name: str, terminals: Terminals, closed: bool) -> int:
+        branch = len(self._closed)
+        for node, sign in terminals:
+            self._incidence.append((branch, node, sign))
+        self._closed.append(closed)
         if name:
-            self._branches.setdefault(name, []).extend(branches)
+            self._branches.setdefault(name, []).append(branch)
+        return branch
 
 
 def _stamp(terminals: Terminals, value: float) -> list[tuple[int, int, float]]:
@@ -313,6 +350,6 @@ def _stamp(terminals: Terminals, value: float) -> list[tuple[int, int, float]]:
 
 
 def _matrix(entries: list[tuple[int, int, float]], rows: int, columns: int) -> sparse.csr_array:
-    table = np.array(entries).reshape(-1, 3)
+    table = np.fromiter(chain.from_iterable(entries), float, 3 * len(entries)).reshape(-1, 3)
     table = table[table[:, 2] != 0]
-    return sparse.csr_array((table[:, 2], (table[:, 0].astype(int), table[:, 1].astype(int))), shape=(rows, columns))
+    return Entries(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]).as_csr(rows, columns)

@@ -26,6 +26,8 @@ MAX_DURATION_S = 600.0
 # Cycles before time zero, with speeds and controls held, in which harmonics settle.
 _LEAD_IN_CYCLES = 6
 _DIVERGED_PU = 1e3
+# A large feeder's program takes megabytes.
+_MAX_KEPT_PROGRAMS = 64
 
 
 class SimulationError(InputError):
@@ -134,7 +136,8 @@ class Simulation:
         legs, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
         self._loads = Loads(legs, jitter, steps_per_cycle)
 
-        self._closed, self._program = network.closed.copy(), None
+        self._closed = network.closed.copy()
+        self._programs: dict[bytes, StepProgram] = {}
         self._arcing: dict[int, str] = {}
         self._parted_step = 0
         self._before_closing: StepProgram | None = None
@@ -171,7 +174,8 @@ class Simulation:
         """Return all that has been run so far."""
         done = slice(self._step)
         readings = self._traces.readings[done].reshape(self._step, -1, 6)
-        if not np.abs(readings[:, :, :3]).max() < _DIVERGED_PU * self._start.network.node_base_v.max():
+        peak_v = np.max([np.abs(readings[:, :, phase]).max() for phase in range(3)])
+        if not peak_v < _DIVERGED_PU * self._start.network.node_base_v.max():
             raise self._divergence()
         rotor_hz = self._traces.machines[done, :, 0] * self._start.feeder.nominal_hz
         return Run(
@@ -190,7 +194,7 @@ class Simulation:
         if isinstance(action, Close):
             self._before_closing = self._before_closing or self._compiled()
             self._arcing = {state: name for state, name in self._arcing.items() if name != action.name}
-            self._closed[poles], self._program = True, None
+            self._closed[poles] = True
             return
         self._interrupted_s.setdefault(action.name, [])
         self._parted_step = self._step
@@ -200,7 +204,7 @@ class Simulation:
 
     def _interrupt(self, states: list[int]) -> None:
         for state in states:
-            self._closed[state - len(self._start.network.nodes)], self._program = False, None
+            self._closed[state - len(self._start.network.nodes)] = False
             self._interrupted_s[self._arcing.pop(state)].append((self._step - self._lead_in) / self._rate_hz)
 
     def _advance(self, stop: int, free: bool) -> None:
@@ -237,11 +241,14 @@ class Simulation:
         return self._step + 1
 
     def _compiled(self) -> StepProgram:
-        emf_count = 3 + 3 * len(self._units.rotors)
-        self._program = self._program or compile_step(
-            self._start.network, self._closed, self._rule, emf_count, self._legs
-        )
-        return self._program
+        switch_state = self._closed.tobytes()
+        if switch_state not in self._programs:
+            if len(self._programs) == _MAX_KEPT_PROGRAMS:
+                del self._programs[next(iter(self._programs))]
+            emf_count = 3 + 3 * len(self._units.rotors)
+            program = compile_step(self._start.network, self._closed, self._rule, emf_count, self._legs)
+            self._programs[switch_state] = program
+        return self._programs[switch_state]
 
     def _run(self, program: StepProgram, stop: int, free: bool) -> int:
         work, arcing = program.new_work(), np.array(list(self._arcing), np.uint32)

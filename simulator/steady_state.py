@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 from scipy.sparse.linalg import splu
 
 from ..records.errors import InputError
+from ._entries import entries_of
 from .elements import Meter, Regulator
 from .feeder import Feeder
 from .grid import BALANCED, source_phasors_v
-from .loads import extra_currents_a
+from .loads import VOLTAGE_EXPONENTS, extra_currents_a
 from .network import Network, build_network
 
 _MAX_TAP_ROUNDS = 12
@@ -109,15 +111,22 @@ def _solve_at_fixed_taps(
     feeder: Feeder, network: Network, frequency_hz: float, readers: np.ndarray, targets_mva: np.ndarray
 ) -> SteadyState:
     derivative, node_count = 2j * math.pi * frequency_hz, len(network.nodes)
-    admittance = network.as_branch_matrix(network.block_admittance(derivative, network.closed))
-    to_currents = admittance @ network.incidence
+    branch_count = len(network.closed)
+    admittance = network._branch_entries(network.block_admittance(derivative, network.closed))
+    to_currents = admittance.times(network.incidence)
+    factors = splu(network._nodal_matrix(derivative, to_currents))
+
+    def response_to(drawn_a: np.ndarray) -> np.ndarray:
+        voltages_v = factors.solve(-drawn_a)
+        return np.concatenate([voltages_v, to_currents.apply(voltages_v, branch_count)])
+
     # The network is linear, so one solution for each EMF spans them all. Their branches come first.
-    emfs = np.zeros((len(network.closed), 1 + len(feeder.generators)), complex)
-    for column in range(emfs.shape[1]):
-        emfs[3 * column : 3 * column + 3, column] = BALANCED if column else source_phasors_v(feeder.source)
-    factors = splu(network.nodal_admittance(derivative, admittance))
-    voltages = factors.solve(-(to_currents.T @ emfs))
-    responses = np.vstack([voltages, to_currents @ voltages + admittance @ emfs])
+    responses = np.empty((node_count + branch_count, 1 + len(feeder.generators)), complex)
+    for column in range(responses.shape[1]):
+        emfs = np.zeros(branch_count, complex)
+        emfs[3 * column : 3 * column + 3] = BALANCED if column else source_phasors_v(feeder.source)
+        responses[:, column] = response_to(to_currents.transposed.apply(emfs, node_count))
+        responses[node_count:, column] += admittance.apply(emfs, branch_count)
     from_source, per_emf = responses[:, 0], responses[:, 1:]
 
     # Starting from no load keeps the search on the high-voltage solution.
@@ -125,8 +134,9 @@ def _solve_at_fixed_taps(
         len(readers), 3, len(readers) + 1
     )
     emf_v = np.linalg.solve(currents[:, 1:], -currents[:, 0])
-    legs, from_loads = network.legs.nonlinear, np.zeros_like(from_source)
-    to_nodes, readings_per_emf = legs.incidence.T, readers @ per_emf
+    legs, from_loads = network.legs.records, np.zeros_like(from_source)
+    has_nonlinear_loads = (legs["exponent"] != VOLTAGE_EXPONENTS["impedance"]).any()
+    to_legs, readings_per_emf = entries_of(network.legs.incidence).scaled(1 + 0j), readers @ per_emf
     last_v = np.zeros(node_count)
     for _ in range(_MAX_ITERATIONS):
         phasors = from_source + from_loads + per_emf @ emf_v
@@ -136,9 +146,9 @@ def _solve_at_fixed_taps(
         if not change_pu < _HOPELESS_PU:
             break
         last_v = phasors[:node_count]
-        if len(legs.records):
-            shift_v = factors.solve(-(to_nodes @ extra_currents_a(legs.records, legs.incidence @ last_v)))
-            before, from_loads = from_loads, np.concatenate([shift_v, to_currents @ shift_v])
+        if has_nonlinear_loads:
+            extra_a = extra_currents_a(legs, to_legs.apply(last_v, len(legs)))
+            before, from_loads = from_loads, response_to(to_legs.transposed.apply(extra_a, node_count))
             phasors = phasors + from_loads - before
         emf_v = emf_v + _newton_step(readers @ phasors, readings_per_emf, targets_mva)
     raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the load, the power or the mismatch.")
@@ -146,14 +156,38 @@ def _solve_at_fixed_taps(
 
 def _newton_step(readings: np.ndarray, readings_per_emf: np.ndarray, targets_mva: np.ndarray) -> np.ndarray:
     """Return the change of the generators' EMFs that brings each meter towards its target."""
-    voltage, current = readings[:, :3], readings[:, 3:]
-    error = targets_mva * 1e6 - (voltage * current.conj()).sum(axis=1)
-    # A change dE moves the power by  direct dE + mirrored conj(dE).
-    direct = np.einsum("mp,mpg->mg", current.conj(), readings_per_emf[:, :3])
-    mirrored = np.einsum("mp,mpg->mg", voltage, readings_per_emf[:, 3:].conj())
-    slopes = np.hstack([direct + mirrored, 1j * (direct - mirrored)])
-    step = np.linalg.solve(np.vstack([np.real(slopes), np.imag(slopes)]), np.append(np.real(error), np.imag(error)))
-    return step[: len(error)] + 1j * step[len(error) :]
+    count = len(targets_mva)
+    slopes, errors_va = np.empty((2 * count, 2 * count)), np.empty(2 * count)
+    if count:
+        _linearise_powers(readings, readings_per_emf, targets_mva, slopes, errors_va)
+    step = np.linalg.solve(slopes, errors_va)
+    return step[:count] + 1j * step[count:]
+
+
+@njit(cache=True)
+def _linearise_powers(
+    readings: np.ndarray,
+    readings_per_emf: np.ndarray,
+    targets_mva: np.ndarray,
+    slopes: np.ndarray,
+    errors_va: np.ndarray,
+) -> None:
+    """Fill `slopes` and `errors_va`, with the real parts before the imaginary ones."""
+    count = len(targets_mva)
+    for m in range(count):
+        error_va = targets_mva[m] * 1e6
+        for phase in range(3):
+            error_va -= readings[m, phase] * readings[m, 3 + phase].conjugate()
+        errors_va[m], errors_va[count + m] = error_va.real, error_va.imag
+        for g in range(count):
+            # A change dE moves the power by  direct dE + mirrored conj(dE).
+            direct = mirrored = 0j
+            for phase in range(3):
+                direct += readings[m, 3 + phase].conjugate() * readings_per_emf[m, phase, g]
+                mirrored += readings[m, phase] * readings_per_emf[m, 3 + phase, g].conjugate()
+            per_real, per_imaginary = direct + mirrored, 1j * (direct - mirrored)
+            slopes[m, g], slopes[count + m, g] = per_real.real, per_real.imag
+            slopes[m, count + g], slopes[count + m, count + g] = per_imaginary.real, per_imaginary.imag
 
 
 def _moved(regulator: Regulator, state: SteadyState) -> Regulator:

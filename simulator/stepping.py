@@ -5,12 +5,13 @@ It is exact for a constant and for that frequency, so the phasor solution is a t
 L-stable, so switching leaves none of the trapezoidal rule's chatter.
 """
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ._entries import Entries, added, entries_of
 from .loads import Legs
 from .network import Network
 from .program import LANES, Program, pack
@@ -51,50 +52,42 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
     """Factor the network in one switch state. The first `emf_count` branches have an EMF."""
     node_count, branch_count = len(network.nodes), len(closed)
     blocks = network.block_admittance(rule.now, closed)
-    admittance = network.as_branch_matrix(blocks)
+    admittance = network._branch_entries(blocks)
+    to_currents = admittance.times(network.incidence)
     # The matrix is positive definite, so the order can serve sparsity alone.
     factors = splu(
-        network.nodal_admittance(rule.now, admittance),
+        network._nodal_matrix(rule.now, to_currents),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
         options={"SymmetricMode": True},
     )
 
     sizes = [node_count, branch_count, emf_count, len(legs.records), branch_count, node_count, node_count, branch_count]
-    past_v, past_i, emf, drawn, norton, forward, backward, current = np.split(
-        np.arange(sum(sizes)), np.cumsum(sizes)[:-1]
-    )
+    slots = (np.arange(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0)))
+    past_v, past_i, emf, drawn, norton, forward, backward, current = slots
     backward = backward[::-1]
     injection, voltage = forward[factors.perm_r], backward[factors.perm_c]
-    pivots = factors.U.diagonal()
-    terms = [
-        _terms(norton, network.as_branch_matrix(-blocks @ network.block_inductance), past_i),
-        _terms(norton, admittance[:, :emf_count], emf),
-        _terms(injection, network.capacitance, past_v, -1.0),
-        _terms(injection, network.incidence.T, norton, -1.0),
-        _terms(injection, legs.incidence.T, drawn, -1.0),
-        _terms(forward, factors.L, forward, -1.0),
-        (backward, forward, 1 / pivots),
-        _terms(backward, factors.U, backward, -1 / pivots),
-        (current, norton, np.ones(branch_count)),
-        _terms(current, admittance @ network.incidence, voltage),
-    ]
-    targets, sources, weights = (np.concatenate(parts) for parts in zip(*terms, strict=True))
-    order = np.lexsort((sources, targets))
+    upper, pivots = entries_of(factors.U), factors.U.diagonal()
+    terms = added(
+        _terms(norton, network._branch_entries(-blocks @ network.block_inductance), past_i),
+        _terms(norton, admittance.where(admittance.columns < emf_count), emf),
+        _terms(injection, entries_of(network.capacitance).scaled(-1), past_v),
+        _terms(injection, entries_of(network.incidence).transposed.scaled(-1), norton),
+        _terms(injection, entries_of(legs.incidence).transposed.scaled(-1), drawn),
+        _terms(forward, entries_of(factors.L).scaled(-1), forward),
+        Entries(backward, forward, 1 / pivots),
+        _terms(backward, upper.scaled(-1 / pivots[upper.rows]), backward),
+        Entries(current, norton, np.ones(branch_count)),
+        _terms(current, to_currents, voltage),
+    )
+    # This drops the triangular factors' diagonals.
+    targets, sources, weights = terms.where((terms.rows != terms.columns) & (terms.values != 0))
+    order = (targets * sum(sizes) + sources).argsort(kind="stable")
     starts = np.searchsorted(targets[order], np.arange(norton[0], current[-1] + 2))
     sums = pack(starts, sources[order], weights[order], norton[0])
     return StepProgram(sums, np.concatenate([voltage, current]).astype(np.uint32))
 
 
-def _terms(
-    targets: np.ndarray,
-    matrix: sparse.csr_array | sparse.csc_array,
-    sources: np.ndarray,
-    scale: np.ndarray | float = 1.0,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the terms of `targets += scale * (matrix @ sources)`, without a triangular factor's diagonal."""
-    major = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
-    rows, columns = (major, matrix.indices) if matrix.format == "csr" else (matrix.indices, major)
-    weights = np.asarray(matrix.data, float) * np.broadcast_to(scale, len(targets))[rows]
-    used = (targets[rows] != sources[columns]) & (weights != 0)
-    return targets[rows[used]], sources[columns[used]], weights[used]
+def _terms(targets: np.ndarray, matrix: Entries, sources: np.ndarray) -> Entries:
+    """Return the terms of `targets += matrix @ sources`."""
+    return Entries(targets[matrix.rows], sources[matrix.columns], matrix.values)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ._turning import turn_by
 from .generator import Inverter
 from .state import record_fields
 
@@ -45,10 +46,9 @@ def start_inverter(
 
 
 @njit(inline="always")
-def advance_inverter(s: Any, step_s: float) -> complex:
+def advance_inverter(s: Any, step_s: float, align: bool) -> complex:
     """Turn the PLL one step, and return the EMF's space vector."""
-    s.angle_rad += s.base_rad_s * s.speed * step_s
-    s.direction = complex(math.cos(s.angle_rad), math.sin(s.angle_rad))
+    turn_by(s, s.base_rad_s * s.speed * step_s, align)
     return (s.voltage + complex(CURRENT_GAIN_PU, s.filter_pu * s.speed) * s.reference) * s.direction
 
 

@@ -21,6 +21,8 @@ from .units import Units
 DIVERGED = -1
 _SIN_120 = math.sqrt(3) / 2
 _MAX_SPEED_PU = 3.0
+# How often a direction is taken from its angle, so that the rounding of small turns cannot add up.
+_STEPS_PER_ALIGNMENT = 64
 
 
 class Loads(NamedTuple):
@@ -45,35 +47,42 @@ class Traces(NamedTuple):
 
 
 @njit(inline="always")
-def _space_vector(state: np.ndarray, terminals: np.ndarray, g: int, first: int, peak: float) -> complex:
-    a, b, c = state[terminals[g, first]], state[terminals[g, first + 1]], state[terminals[g, first + 2]]
-    return complex(a - (b + c) / 2, _SIN_120 * (b - c)) * (2 / (3 * peak))
+def _space_vector(program: StepProgram, terminals: np.ndarray, g: int, first: int, per_peak: float) -> complex:
+    present, places = program.present, program.state_places
+    a = present[places[terminals[g, first]]]
+    b = present[places[terminals[g, first + 1]]]
+    c = present[places[terminals[g, first + 2]]]
+    return complex(a - (b + c) / 2, _SIN_120 * (b - c)) * (2 / 3 * per_peak)
 
 
 @njit(inline="always")
-def _drive_units(units: Units, rule: Rule, work: np.ndarray, first_slot: int) -> None:
+def _drive_units(units: Units, rule: Rule, work: np.ndarray, first_slot: int, align: bool) -> None:
     for g in range(len(units.rotors)):
         rotor = units.rotors[g]
         if units.inverters[g].present:
-            emf = advance_inverter(units.inverters[g], rule.step_s) * rotor.peak_v
+            emf = advance_inverter(units.inverters[g], rule.step_s, align) * rotor.peak_v
         else:
-            emf = advance_machine(rotor, units.d_axes[g], units.q_axes[g], rule) * rotor.peak_v
+            emf = advance_machine(rotor, units.d_axes[g], units.q_axes[g], rule, align) * rotor.peak_v
         work[first_slot + 3 * g] = emf.real
         work[first_slot + 3 * g + 1] = -emf.real / 2 + _SIN_120 * emf.imag
         work[first_slot + 3 * g + 2] = -emf.real / 2 - _SIN_120 * emf.imag
 
 
 @njit(inline="always")
-def _drive_loads(loads: Loads, step: int, turn: complex, state: np.ndarray, work: np.ndarray, first_slot: int) -> None:
-    if step % (loads.steps_per_cycle // UPDATES_PER_CYCLE) == 0:
-        cycle, share = step // loads.steps_per_cycle, step % loads.steps_per_cycle / loads.steps_per_cycle
-        for leg in loads.legs:
-            earlier, later = loads.jitter[cycle, leg.jitter_column], loads.jitter[cycle + 1, leg.jitter_column]
-            follow_voltage(leg, earlier + share * (later - earlier))
+def _update_loads(loads: Loads, step: int) -> None:
+    cycle, share = step // loads.steps_per_cycle, step % loads.steps_per_cycle / loads.steps_per_cycle
+    for leg in loads.legs:
+        earlier, later = loads.jitter[cycle, leg.jitter_column], loads.jitter[cycle + 1, leg.jitter_column]
+        follow_voltage(leg, earlier + share * (later - earlier))
+
+
+@njit(inline="always")
+def _drive_loads(loads: Loads, turn: complex, program: StepProgram, first_slot: int) -> None:
+    present, places = program.present, program.state_places
     for k in range(len(loads.legs)):
         leg = loads.legs[k]
-        voltage_v = state[leg.near] - leg.far_weight * state[leg.far]
-        work[np.uint64(first_slot + k)] = advance_leg(leg, voltage_v, turn.imag, turn)
+        voltage_v = present[places[leg.near]] - leg.far_weight * present[places[leg.far]]
+        program.work[np.uint64(first_slot + k)] = advance_leg(leg, voltage_v, turn.imag, turn)
 
 
 def _compile(source_digest: str) -> Callable[..., int]:
@@ -87,7 +96,6 @@ def _compile(source_digest: str) -> Callable[..., int]:
         rule: Rule,
         turn: complex,
         program: StepProgram,
-        work: np.ndarray,
         state: np.ndarray,
         old_state: np.ndarray,
         source_v: np.ndarray,
@@ -103,24 +111,30 @@ def _compile(source_digest: str) -> Callable[..., int]:
         `turn` is a phasor's rotation in one step.
         """
         _ = source_digest
-        count, step_s = len(state), rule.step_s
+        step_s, reached = rule.step_s, stop
+        sums, places, work, present, previous, history = program
+        for s in range(len(state)):
+            present[places[s]], previous[places[s]] = state[s], old_state[s]
+        steps_per_update = loads.steps_per_cycle // UPDATES_PER_CYCLE
+        next_update = first + -first % steps_per_update
         for step in range(first, stop):
-            for s in range(count):
-                work[s] = rule.last * state[s] + rule.before * old_state[s]
-                old_state[s] = state[s]
+            for place in range(np.uint64(len(present))):
+                history[place] = rule.last * present[place] + rule.before * previous[place]
+                previous[place] = present[place]
             for phase in range(3):
-                work[count + phase] = source_v[step, phase]
-            _drive_units(units, rule, work, count + 3)
-            _drive_loads(loads, step, turn, state, work, count + 3 + 3 * len(units.rotors))
+                work[phase] = source_v[step, phase]
+            _drive_units(units, rule, work, 3, step == first or step % _STEPS_PER_ALIGNMENT == 0)
+            if step == next_update:
+                _update_loads(loads, step)
+                next_update += steps_per_update
+            _drive_loads(loads, turn, program, 3 + 3 * len(units.rotors))
 
-            run(program.sums, work)
-            for s in range(count):
-                state[s] = work[program.state_slots[s]]
+            run(sums, work)
 
             for g in range(len(units.rotors)):
                 rotor = units.rotors[g]
-                voltage = _space_vector(state, units.terminals, g, 0, rotor.peak_v)
-                current = _space_vector(state, units.terminals, g, 3, rotor.peak_a)
+                voltage = _space_vector(program, units.terminals, g, 0, rotor.per_peak_v)
+                current = _space_vector(program, units.terminals, g, 3, rotor.per_peak_a)
                 magnitude = math.sqrt(voltage.real**2 + voltage.imag**2)
                 reactive = (voltage * current.conjugate()).imag
                 if units.inverters[g].present:
@@ -129,7 +143,7 @@ def _compile(source_digest: str) -> Callable[..., int]:
                 else:
                     if free:
                         exciter, governor, delay_line = units.exciters[g], units.governors[g], units.delay_lines[g]
-                        rotor.field_voltage = step_exciter(exciter, rotor.field_voltage, magnitude, reactive, step_s)
+                        rotor.field_voltage = step_exciter(exciter, rotor.field_voltage, magnitude, reactive)
                         rotor.drive_torque = step_governor(
                             governor, delay_line, rotor.drive_torque, rotor.speed, step, step_s
                         )
@@ -142,11 +156,16 @@ def _compile(source_digest: str) -> Callable[..., int]:
                 if not abs(rotor.speed) < _MAX_SPEED_PU:
                     return DIVERGED
             for term in range(len(traces.weights)):
-                traces.readings[step, traces.columns[term]] += traces.weights[term] * state[traces.states[term]]
+                reading = traces.weights[term] * present[places[traces.states[term]]]
+                traces.readings[step, traces.columns[term]] += reading
             for s in arcing:
-                if at_current_zero(float(state[s]), float(old_state[s]), step > parted_step):
-                    return step + 1
-        return stop
+                if at_current_zero(float(present[places[s]]), float(previous[places[s]]), step > parted_step):
+                    reached = step + 1
+            if reached < stop:
+                break
+        for s in range(len(state)):
+            state[s], old_state[s] = present[places[s]], previous[places[s]]
+        return reached
 
     return advance
 
@@ -157,7 +176,16 @@ def at_current_zero(current: float, old_current: float, was_arcing: bool) -> boo
     return current * (2 * current - old_current) <= 0 or (was_arcing and current * old_current < 0)
 
 
-_INLINED_FILES = ("controls.py", "inverter.py", "loads.py", "machine.py", "program.py", "stepping.py", "units.py")
+_INLINED_FILES = (
+    "_turning.py",
+    "controls.py",
+    "inverter.py",
+    "loads.py",
+    "machine.py",
+    "program.py",
+    "stepping.py",
+    "units.py",
+)
 advance = _compile(
     hashlib.sha256(b"".join(Path(__file__).with_name(n).read_bytes() for n in _INLINED_FILES)).hexdigest()
 )

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from ._turning import turn_by
 from .generator import Machine
 from .state import record_fields
 from .stepping import Rule
 
 AXIS = np.dtype(
-    record_fields("x x_transient x_subtransient leakage transient_s subtransient_s")
+    record_fields("x x_transient x_subtransient mutual flux_share damper_gain per_transient_s per_subtransient_s")
     + record_fields("flux flux_rate old_flux_rate damper damper_rate old_damper_rate current old_current")
 )
 ROTOR = np.dtype(
-    record_fields("inertia_s base_rad_s mean_reactance saturation_knee saturation_gain peak_v peak_a")
+    record_fields("inertia_s base_rad_s mean_reactance saturation_knee saturation_gain peak_v per_peak_v per_peak_a")
     + record_fields("speed acceleration old_acceleration angle_rad field_voltage drive_torque torque")
     + record_fields("direction last_linkage linkage_before", np.complex128)
 )
@@ -46,12 +47,14 @@ def start_machine(
     flux, current = stator_flux * to_rotor, current_pu * to_rotor
 
     d["x"], d["x_transient"], d["x_subtransient"] = (machine.xd_pu, machine.xd_transient_pu, machine.xd_subtransient_pu)
-    d["transient_s"], d["subtransient_s"] = machine.td0_transient_s, machine.td0_subtransient_s
+    d["per_transient_s"], d["per_subtransient_s"] = 1 / machine.td0_transient_s, 1 / machine.td0_subtransient_s
     q["x"], q["x_subtransient"] = machine.xq_pu, machine.xq_subtransient_pu
     q["x_transient"] = machine.xq_transient_pu or machine.xq_pu
-    q["transient_s"], q["subtransient_s"] = machine.tq0_transient_s or 1.0, machine.tq0_subtransient_s
+    q["per_transient_s"], q["per_subtransient_s"] = 1 / (machine.tq0_transient_s or 1.0), 1 / machine.tq0_subtransient_s
     for axis, axis_flux, axis_current in ((d, flux.real, current.real), (q, flux.imag, current.imag)):
-        axis["leakage"] = machine.xl_pu
+        axis["mutual"] = axis["x_transient"] - machine.xl_pu
+        axis["flux_share"] = (axis["x_subtransient"] - machine.xl_pu) / axis["mutual"]
+        axis["damper_gain"] = (axis["x_transient"] - axis["x_subtransient"]) / axis["mutual"] ** 2
         axis["current"] = axis["old_current"] = axis_current
         axis["flux"] = axis_flux + axis["x_transient"] * axis_current
         axis["damper"] = axis_flux + machine.xl_pu * axis_current
@@ -61,8 +64,7 @@ def start_machine(
 
 @njit(inline="always")
 def _subtransient_flux(axis: Any) -> float:
-    share = (axis.x_subtransient - axis.leakage) / (axis.x_transient - axis.leakage)
-    return share * axis.flux + (1 - share) * axis.damper
+    return axis.flux_share * axis.flux + (1 - axis.flux_share) * axis.damper
 
 
 @njit(inline="always")
@@ -79,21 +81,19 @@ def _load_axis(axis: Any, current: float, field_voltage: float) -> float:
     """Take the solved stator current, and return the stator flux."""
     axis.old_current, axis.current = axis.current, current
     axis.old_flux_rate, axis.old_damper_rate = axis.flux_rate, axis.damper_rate
-    mutual = axis.x_transient - axis.leakage
-    damper_drive = axis.flux - axis.damper - mutual * current
-    reaction = current + (axis.x_transient - axis.x_subtransient) / (mutual * mutual) * damper_drive
-    axis.flux_rate = (field_voltage - axis.flux - (axis.x - axis.x_transient) * reaction) / axis.transient_s
-    axis.damper_rate = damper_drive / axis.subtransient_s
+    damper_drive = axis.flux - axis.damper - axis.mutual * current
+    reaction = current + axis.damper_gain * damper_drive
+    axis.flux_rate = (field_voltage - axis.flux - (axis.x - axis.x_transient) * reaction) * axis.per_transient_s
+    axis.damper_rate = damper_drive * axis.per_subtransient_s
     return _subtransient_flux(axis) - axis.x_subtransient * current
 
 
 @njit(inline="always")
-def advance_machine(rotor: Any, d: Any, q: Any, rule: Rule) -> complex:
+def advance_machine(rotor: Any, d: Any, q: Any, rule: Rule, align: bool) -> complex:
     """Move the rotor one step, and return the EMF's space vector."""
     speed_change = rule.step_s * (1.5 * rotor.acceleration - 0.5 * rotor.old_acceleration)
-    rotor.angle_rad += rotor.base_rad_s * rule.step_s * (rotor.speed + speed_change / 2)
+    turn_by(rotor, rotor.base_rad_s * rule.step_s * (rotor.speed + speed_change / 2), align)
     rotor.speed += speed_change
-    rotor.direction = complex(math.cos(rotor.angle_rad), math.sin(rotor.angle_rad))
     linkage = rotor.direction * complex(
         _advance_axis(d, rotor.mean_reactance, rule.step_s), _advance_axis(q, rotor.mean_reactance, rule.step_s)
     )

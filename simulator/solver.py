@@ -251,9 +251,9 @@ class Simulation:
         return self._programs[switch_state]
 
     def _run(self, program: StepProgram, stop: int, free: bool) -> int:
-        work, arcing = program.new_work(), np.array(list(self._arcing), np.uint32)
+        arcing = np.array(list(self._arcing), np.uint32)
         reached = advance(
-            *(self._step, stop, free, self._rule, self._turn, program, work, self._state, self._old_state),
+            *(self._step, stop, free, self._rule, self._turn, program, self._state, self._old_state),
             *(self._source_v, self._units, self._loads, arcing, self._parted_step, self._traces),
         )
         if reached == DIVERGED:

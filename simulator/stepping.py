@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from ._entries import Entries, added, entries_of
 from .loads import Legs
 from .network import Network
-from .program import LANES, Program, pack
+from .program import LANES, Groups, Program, aligned_zeros, pack, schedule
 
 
 class Rule(NamedTuple):
@@ -37,15 +37,17 @@ def fitted_rule(step_s: float, frequency_hz: float) -> Rule:
 class StepProgram(NamedTuple):
     """Sums that, run in order over one work vector, advance the network by a step.
 
-    The vector starts with the inputs: each state's history term, the EMFs, then the loads' extra currents.
-    State `s` (node voltages, then branch currents) ends up in `state_slots[s]`.
+    The vector starts with the inputs: the EMFs, then the loads' extra currents. It ends with three parts of one
+    length: `present`, which holds the states; `previous`, their values a step before; and `history`, their
+    history terms. State `s` (node voltages, then branch currents) is at `state_places[s]` in each.
     """
 
     sums: Program
-    state_slots: np.ndarray
-
-    def new_work(self) -> np.ndarray:
-        return np.zeros(self.state_slots[-1] + 1 + LANES)
+    state_places: np.ndarray
+    work: np.ndarray
+    present: np.ndarray
+    previous: np.ndarray
+    history: np.ndarray
 
 
 def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: int, legs: Legs) -> StepProgram:
@@ -84,8 +86,28 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
     targets, sources, weights = terms.where((terms.rows != terms.columns) & (terms.values != 0))
     order = (targets * sum(sizes) + sources).argsort(kind="stable")
     starts = np.searchsorted(targets[order], np.arange(norton[0], current[-1] + 2))
-    sums = pack(starts, sources[order], weights[order], norton[0])
-    return StepProgram(sums, np.concatenate([voltage, current]).astype(np.uint32))
+    groups = pack(starts, sources[order], weights[order], norton[0])
+    return _lay_out(groups, np.concatenate([voltage, current]), emf_count + len(drawn))
+
+
+def _lay_out(groups: Groups, state_slots: np.ndarray, input_count: int) -> StepProgram:
+    """Give each group a whole vector of slots, and each history term the place of its state.
+
+    The slots of `groups` are the history terms, the inputs, then the sums, of which the states are the last.
+    """
+    first_sum, targets = len(state_slots) + input_count, groups.targets.astype(np.int64)
+    sum_slots = np.arange(first_sum, state_slots[-1] + 1)
+    group_of = targets.searchsorted(sum_slots, side="right") - 1
+    first_vector = input_count // LANES + 1
+    new_sum_slots = (first_vector + group_of) * LANES + sum_slots - targets[group_of]
+    new_state_slots = new_sum_slots[state_slots - first_sum]
+    first_state = int(new_state_slots.min()) // LANES * LANES
+    length = (first_vector + len(targets)) * LANES - first_state
+    new_slots = np.concatenate([new_state_slots + 2 * length, np.arange(input_count), new_sum_slots])
+    work = aligned_zeros(first_state + 3 * length)
+    present, previous, history = work[first_state:].reshape(3, length)
+    state_places = (new_state_slots - first_state).astype(np.uint32)
+    return StepProgram(schedule(groups, new_slots), state_places, work, present, previous, history)
 
 
 def _terms(targets: np.ndarray, matrix: Entries, sources: np.ndarray) -> Entries:

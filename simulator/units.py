@@ -42,7 +42,8 @@ def start_units(start: SteadyState, turn: complex, step_s: float) -> Units:
         base_v = network.node_base_v[nodes[0]]
         base_a = generator.mva * 1e6 / (3 * base_v)
         rotor = units.rotors[g]
-        rotor["peak_v"], rotor["peak_a"] = math.sqrt(2) * base_v, math.sqrt(2) * base_a
+        rotor["peak_v"] = math.sqrt(2) * base_v
+        rotor["per_peak_v"], rotor["per_peak_a"] = 1 / rotor["peak_v"], 1 / (math.sqrt(2) * base_a)
         rotor["base_rad_s"], rotor["speed"] = 2 * np.pi * feeder.nominal_hz, speed
         current_pu = complex(np.vdot(BALANCED, start.current_a(generator.name))) / 3 / base_a * turn
         emf_pu = start.emf_v[g] / base_v * turn
@@ -70,7 +71,7 @@ def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle
         ripple = (np.cumsum(acceleration) - acceleration / 2) * step_s
         rotor["speed"] += ripple[-1] - ripple.mean()
         rotor["old_acceleration"], rotor["acceleration"] = acceleration[-2:]
-        start_exciter(units.exciters[g], generator, rotor["field_voltage"], voltage, reactive)
+        start_exciter(units.exciters[g], generator, rotor["field_voltage"], voltage, reactive, step_s)
         start_governor(units.governors[g], units.delay_lines[g], generator, torque, speed, step_s)
 
 

@@ -1,5 +1,7 @@
 """Three-phase sums of harmonics, whose amplitudes are constant over spans of steps."""
 
+import math
+
 import numpy as np
 from numba import njit
 
@@ -19,35 +21,57 @@ def sum_harmonics(angle_rad: np.ndarray, orders: np.ndarray, starts: np.ndarray,
     rising = np.abs(orders).argsort()
     amplitudes = np.where(orders[:, None] < 0, amplitudes.conj(), amplitudes)
     amplitudes = np.ascontiguousarray(amplitudes[:, rising])
-    bounds, waves = np.append(starts, len(angle_rad)), np.zeros((3, len(angle_rad)))
-    scratch = np.empty((2, _LONGEST_SPAN))
-    _add_harmonics(np.cos(angle_rad), np.sin(angle_rad), np.abs(orders[rising]), bounds, amplitudes, scratch, waves)
-    return np.ascontiguousarray(waves.T)
+    bounds, waves = np.append(starts, len(angle_rad)), np.empty((len(angle_rad), 3))
+    angle_rad = np.ascontiguousarray(angle_rad, float)
+    _fill_waves(angle_rad, np.abs(orders[rising]), bounds, amplitudes, np.empty((7, _LONGEST_SPAN)), waves)
+    return waves
 
 
-@njit(cache=True, fastmath={"contract"})
-def _add_harmonics(
-    cosine: np.ndarray,
-    sine: np.ndarray,
+@njit(fastmath={"contract"})
+def _unit_phasor(angle_rad: float) -> complex:
+    """Return exp(j angle) by a series, which unlike the library's sine can run on several angles at once."""
+    turns = np.rint(angle_rad * (1 / math.tau))
+    eighth_rad = (angle_rad - turns * math.tau) / 8
+    square = eighth_rad * eighth_rad
+    cosine = sine = 1.0
+    for power in range(12, 0, -2):
+        cosine = 1 - cosine * square * (1 / (power * (power - 1)))
+        sine = 1 - sine * square * (1 / (power * (power + 1)))
+    phasor = complex(cosine, sine * eighth_rad)
+    for _ in range(3):
+        phasor *= phasor
+    return phasor
+
+
+@njit(cache=True, error_model="numpy", fastmath={"contract"})
+def _fill_waves(
+    angle_rad: np.ndarray,
     orders: np.ndarray,
     bounds: np.ndarray,
     amplitudes: np.ndarray,
     scratch: np.ndarray,
     waves: np.ndarray,
 ) -> None:
-    real, imaginary = scratch[0], scratch[1]
+    cosine, sine, real, imaginary = scratch[3], scratch[4], scratch[5], scratch[6]
     for span in range(len(amplitudes)):
         first, count = np.uint64(bounds[span]), np.uint64(bounds[span + 1] - bounds[span])
         for k in range(count):
+            turn = _unit_phasor(angle_rad[first + k])
+            cosine[k], sine[k] = turn.real, turn.imag
+        for k in range(count):
             real[k], imaginary[k] = 1.0, 0.0
+            scratch[0, k] = scratch[1, k] = scratch[2, k] = 0.0
         reached = 0
         for harmonic in range(len(orders)):
             for _ in range(reached, orders[harmonic]):
                 for k in range(count):
-                    x, y = cosine[first + k], sine[first + k]
+                    x, y = cosine[k], sine[k]
                     real[k], imaginary[k] = real[k] * x - imaginary[k] * y, real[k] * y + imaginary[k] * x
             reached = orders[harmonic]
             for phase in range(3):
                 amplitude = amplitudes[span, harmonic, phase]
                 for k in range(count):
-                    waves[phase, first + k] += amplitude.real * real[k] - amplitude.imag * imaginary[k]
+                    scratch[phase, k] += amplitude.real * real[k] - amplitude.imag * imaginary[k]
+        for k in range(count):
+            for phase in range(3):
+                waves[first + k, phase] = scratch[phase, k]

@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 
 from .controls import step_exciter, step_governor
 from .inverter import advance_inverter, load_inverter
-from .loads import UPDATES_PER_CYCLE, advance_leg, follow_voltage
+from .loads import BANK_LEGS, UPDATES_PER_CYCLE, advance_bank, follow_voltage
 from .machine import advance_machine, load_machine
 from .program import run
 from .stepping import Rule, StepProgram
@@ -26,9 +26,10 @@ _STEPS_PER_ALIGNMENT = 64
 
 
 class Loads(NamedTuple):
-    """Records of `loads.LEG`, and the jitter of each bus at the start of each cycle."""
+    """Records of `loads.LEG` and `loads.BANK`, and the jitter of each bus at the start of each cycle."""
 
     legs: np.ndarray
+    banks: np.ndarray
     jitter: np.ndarray
     steps_per_cycle: int
 
@@ -71,18 +72,24 @@ def _drive_units(units: Units, rule: Rule, work: np.ndarray, first_slot: int, al
 @njit(inline="always")
 def _update_loads(loads: Loads, step: int) -> None:
     cycle, share = step // loads.steps_per_cycle, step % loads.steps_per_cycle / loads.steps_per_cycle
-    for leg in loads.legs:
+    for k in range(len(loads.legs)):
+        leg = loads.legs[k]
         earlier, later = loads.jitter[cycle, leg.jitter_column], loads.jitter[cycle + 1, leg.jitter_column]
-        follow_voltage(leg, earlier + share * (later - earlier))
+        follow_voltage(leg, loads.banks[k // BANK_LEGS], k % BANK_LEGS, earlier + share * (later - earlier))
 
 
 @njit(inline="always")
 def _drive_loads(loads: Loads, turn: complex, program: StepProgram, first_slot: int) -> None:
     present, places = program.present, program.state_places
-    for k in range(len(loads.legs)):
-        leg = loads.legs[k]
-        voltage_v = present[places[leg.near]] - leg.far_weight * present[places[leg.far]]
-        program.work[np.uint64(first_slot + k)] = advance_leg(leg, voltage_v, turn.imag, turn)
+    for number in range(len(loads.banks)):
+        bank, first_leg = loads.banks[number], number * BANK_LEGS
+        count = min(len(loads.legs) - first_leg, BANK_LEGS)
+        for k in range(count):
+            leg = loads.legs[np.uint64(first_leg + k)]
+            bank.voltage_v[k] = present[places[leg.near]] - leg.far_weight * present[places[leg.far]]
+        advance_bank(bank, count, turn.imag, turn)
+        for k in range(count):
+            program.work[np.uint64(first_slot + first_leg + k)] = bank.current_a[k]
 
 
 def _compile(source_digest: str) -> Callable[..., int]:

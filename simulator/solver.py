@@ -133,8 +133,8 @@ class Simulation:
         self._units = start_units(start, last_turn, self._rule.step_s)
         self._legs = network.legs if ambient.load_jitter or ambient.load_harmonics else network.legs.nonlinear
         cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
-        legs, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
-        self._loads = Loads(legs, jitter, steps_per_cycle)
+        legs, banks, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
+        self._loads = Loads(legs, banks, jitter, steps_per_cycle)
 
         self._closed = network.closed.copy()
         self._programs: dict[bytes, StepProgram] = {}
@@ -226,6 +226,7 @@ class Simulation:
             self._old_state,
             self._traces.readings[self._step],
             self._loads.legs,
+            self._loads.banks,
             *self._units[:-1],
         ]
         numbers = [array.view(np.float64) for array in changing]

@@ -4,21 +4,17 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from scipy.sparse.linalg import splu
 
 from ..records.errors import InputError
-from ._entries import entries_of
+from ._entries import Entries
+from ._power_flow import Targets, factored, iterate, respond
 from .elements import Meter, Regulator
 from .feeder import Feeder
 from .grid import BALANCED, source_phasors_v
-from .loads import VOLTAGE_EXPONENTS, extra_currents_a
 from .network import Network, build_network
 
 _MAX_TAP_ROUNDS = 12
-_MAX_ITERATIONS = 100
-_TOLERANCE_PU = 1e-7
-_HOPELESS_PU = 3.0
 
 
 class NoSteadyState(InputError):
@@ -91,8 +87,10 @@ def solve_steady_state(
     if exchange:
         held_meters = [exchange_meter(feeder, exchange.breaker), *meters[1:]]
         targets_mva[0] = exchange.export_mva
-    readers = np.array([network.meter_matrix(meter) for meter in held_meters], complex)
-    readers = readers.reshape(len(meters), 6, len(network.nodes) + len(network.closed))
+    matrix = np.array([network.meter_matrix(meter) for meter in held_meters])
+    matrix = matrix.reshape(6 * len(meters), len(network.nodes) + len(network.closed))
+    rows, states = np.divmod(np.flatnonzero(matrix), matrix.shape[1])
+    readers = Entries(rows, states, matrix[rows, states])
 
     state = _solve_at_fixed_taps(feeder, network, frequency_hz, readers, targets_mva)
     for _ in range(_MAX_TAP_ROUNDS):
@@ -108,86 +106,35 @@ def solve_steady_state(
 
 
 def _solve_at_fixed_taps(
-    feeder: Feeder, network: Network, frequency_hz: float, readers: np.ndarray, targets_mva: np.ndarray
+    feeder: Feeder, network: Network, frequency_hz: float, readers: Entries, targets_mva: np.ndarray
 ) -> SteadyState:
     derivative, node_count = 2j * math.pi * frequency_hz, len(network.nodes)
     branch_count = len(network.closed)
     admittance = network._branch_entries(network.block_admittance(derivative, network.closed))
     to_currents = admittance.times(network.incidence)
-    factors = splu(network._nodal_matrix(derivative, to_currents))
-
-    def response_to(drawn_a: np.ndarray) -> np.ndarray:
-        voltages_v = factors.solve(-drawn_a)
-        return np.concatenate([voltages_v, to_currents.apply(voltages_v, branch_count)])
+    factors = factored(splu(network._nodal_matrix(derivative, to_currents)), to_currents)
 
     # The network is linear, so one solution for each EMF spans them all. Their branches come first.
-    responses = np.empty((node_count + branch_count, 1 + len(feeder.generators)), complex)
-    for column in range(responses.shape[1]):
+    count = len(feeder.generators)
+    responses = np.empty((1 + count, node_count + branch_count), complex)
+    for unit, response in enumerate(responses):
         emfs = np.zeros(branch_count, complex)
-        emfs[3 * column : 3 * column + 3] = BALANCED if column else source_phasors_v(feeder.source)
-        responses[:, column] = response_to(to_currents.transposed.apply(emfs, node_count))
-        responses[node_count:, column] += admittance.apply(emfs, branch_count)
-    from_source, per_emf = responses[:, 0], responses[:, 1:]
+        emfs[3 * unit : 3 * unit + 3] = BALANCED if unit else source_phasors_v(feeder.source)
+        respond(factors, to_currents.transposed.apply(emfs, node_count), response)
+        response[node_count:] += admittance.apply(emfs, branch_count)
+    readings_per_emf = np.empty((6 * count, count), complex)
+    for g in range(count):
+        readings_per_emf[:, g] = readers.apply(responses[1 + g], 6 * count)
+    targets = Targets(targets_mva.astype(complex) * 1e6, readers, readings_per_emf)
 
     # Starting from no load keeps the search on the high-voltage solution.
-    currents = BALANCED.conj() @ responses[node_count + 3 :][: 3 * len(readers)].reshape(
-        len(readers), 3, len(readers) + 1
-    )
+    phase_currents = responses[:, node_count + 3 : node_count + 3 + 3 * count].reshape(1 + count, count, 3)
+    currents = (phase_currents @ BALANCED.conj()).T
     emf_v = np.linalg.solve(currents[:, 1:], -currents[:, 0])
-    legs, from_loads = network.legs.records, np.zeros_like(from_source)
-    has_nonlinear_loads = (legs["exponent"] != VOLTAGE_EXPONENTS["impedance"]).any()
-    to_legs, readings_per_emf = entries_of(network.legs.incidence).scaled(1 + 0j), readers @ per_emf
-    last_v = np.zeros(node_count)
-    for _ in range(_MAX_ITERATIONS):
-        phasors = from_source + from_loads + per_emf @ emf_v
-        change_pu = np.abs((phasors[:node_count] - last_v) / network.node_base_v).max()
-        if change_pu < _TOLERANCE_PU:
-            return SteadyState(feeder, network, frequency_hz, phasors, emf_v)
-        if not change_pu < _HOPELESS_PU:
-            break
-        last_v = phasors[:node_count]
-        if has_nonlinear_loads:
-            extra_a = extra_currents_a(legs, to_legs.apply(last_v, len(legs)))
-            before, from_loads = from_loads, response_to(to_legs.transposed.apply(extra_a, node_count))
-            phasors = phasors + from_loads - before
-        emf_v = emf_v + _newton_step(readers @ phasors, readings_per_emf, targets_mva)
+    phasors, system = np.empty_like(responses[0]), np.empty((2 * count, 2 * count + 1))
+    if iterate(factors, responses, network.legs.records, network.node_base_v, targets, emf_v, phasors, system):
+        return SteadyState(feeder, network, frequency_hz, phasors, emf_v)
     raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the load, the power or the mismatch.")
-
-
-def _newton_step(readings: np.ndarray, readings_per_emf: np.ndarray, targets_mva: np.ndarray) -> np.ndarray:
-    """Return the change of the generators' EMFs that brings each meter towards its target."""
-    count = len(targets_mva)
-    slopes, errors_va = np.empty((2 * count, 2 * count)), np.empty(2 * count)
-    if count:
-        _linearise_powers(readings, readings_per_emf, targets_mva, slopes, errors_va)
-    step = np.linalg.solve(slopes, errors_va)
-    return step[:count] + 1j * step[count:]
-
-
-@njit(cache=True)
-def _linearise_powers(
-    readings: np.ndarray,
-    readings_per_emf: np.ndarray,
-    targets_mva: np.ndarray,
-    slopes: np.ndarray,
-    errors_va: np.ndarray,
-) -> None:
-    """Fill `slopes` and `errors_va`, with the real parts before the imaginary ones."""
-    count = len(targets_mva)
-    for m in range(count):
-        error_va = targets_mva[m] * 1e6
-        for phase in range(3):
-            error_va -= readings[m, phase] * readings[m, 3 + phase].conjugate()
-        errors_va[m], errors_va[count + m] = error_va.real, error_va.imag
-        for g in range(count):
-            # A change dE moves the power by  direct dE + mirrored conj(dE).
-            direct = mirrored = 0j
-            for phase in range(3):
-                direct += readings[m, 3 + phase].conjugate() * readings_per_emf[m, phase, g]
-                mirrored += readings[m, phase] * readings_per_emf[m, 3 + phase, g].conjugate()
-            per_real, per_imaginary = direct + mirrored, 1j * (direct - mirrored)
-            slopes[m, g], slopes[count + m, g] = per_real.real, per_real.imag
-            slopes[m, count + g], slopes[count + m, count + g] = per_imaginary.real, per_imaginary.imag
 
 
 def _moved(regulator: Regulator, state: SteadyState) -> Regulator:

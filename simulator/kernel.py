@@ -37,10 +37,12 @@ class Loads(NamedTuple):
 class Traces(NamedTuple):
     """One row a step. Column `c` of `readings` sums `weights * state[states]` where `columns` is `c`.
 
-    `machines` has shape (n_steps, n_generators, 4): speed, torque, voltage and reactive power.
+    `speeds` has shape (n_steps, n_generators). `machines` has shape (n_lead_in_steps, n_generators, 4): speed,
+    torque, voltage and reactive power.
     """
 
     readings: np.ndarray
+    speeds: np.ndarray
     machines: np.ndarray
     columns: np.ndarray
     states: np.ndarray
@@ -155,10 +157,12 @@ def _compile(source_digest: str) -> Callable[..., int]:
                             governor, delay_line, rotor.drive_torque, rotor.speed, step, step_s
                         )
                     load_machine(rotor, units.d_axes[g], units.q_axes[g], current, free)
-                traces.machines[step, g, 0] = rotor.speed
-                traces.machines[step, g, 1] = rotor.torque
-                traces.machines[step, g, 2] = magnitude
-                traces.machines[step, g, 3] = reactive
+                traces.speeds[step, g] = rotor.speed
+                if not free:
+                    traces.machines[step, g, 0] = rotor.speed
+                    traces.machines[step, g, 1] = rotor.torque
+                    traces.machines[step, g, 2] = magnitude
+                    traces.machines[step, g, 3] = reactive
                 # A faulted island can stall a rotor, so only a runaway is no result.
                 if not abs(rotor.speed) < _MAX_SPEED_PU:
                     return DIVERGED

@@ -146,7 +146,8 @@ class Simulation:
         columns, states = np.nonzero(reader)
         self._traces = Traces(
             np.zeros((self._step_count, len(reader))),
-            np.empty((self._step_count, len(feeder.generators), 4)),
+            np.empty((self._step_count, len(feeder.generators))),
+            np.empty((self._lead_in, len(feeder.generators), 4)),
             columns.astype(np.uint32),
             states.astype(np.uint32),
             reader[columns, states],
@@ -177,7 +178,7 @@ class Simulation:
         peak_v = np.max([np.abs(readings[:, :, phase]).max() for phase in range(3)])
         if not peak_v < _DIVERGED_PU * self._start.network.node_base_v.max():
             raise self._divergence()
-        rotor_hz = self._traces.machines[done, :, 0] * self._start.feeder.nominal_hz
+        rotor_hz = self._traces.speeds[done] * self._start.feeder.nominal_hz
         return Run(
             readings, rotor_hz, self._grid_hz[done], self._rate_hz, self._lead_in, self._interrupted_s, self._start
         )

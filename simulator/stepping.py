@@ -64,29 +64,34 @@ def compile_step(network: Network, closed: np.ndarray, rule: Rule, emf_count: in
         options={"SymmetricMode": True},
     )
 
-    sizes = [node_count, branch_count, emf_count, len(legs.records), branch_count, node_count, node_count, branch_count]
+    sizes = [node_count, branch_count, emf_count, len(legs.records), node_count, node_count, branch_count]
     slots = (np.arange(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0)))
-    past_v, past_i, emf, drawn, norton, forward, backward, current = slots
+    past_v, past_i, emf, drawn, forward, backward, current = slots
     backward = backward[::-1]
     injection, voltage = forward[factors.perm_r], backward[factors.perm_c]
     upper, pivots = entries_of(factors.U), factors.U.diagonal()
+    # Each branch's Norton current is worked out again wherever it is used, which takes fewer terms than keeping it.
+    branches = np.arange(branch_count)
+    norton = added(
+        _terms(branches, network._branch_entries(-blocks @ network.block_inductance), past_i),
+        _terms(branches, admittance.where(admittance.columns < emf_count), emf),
+    )
+    norton_drawn = norton.transposed.times(network.incidence).transposed
     terms = added(
-        _terms(norton, network._branch_entries(-blocks @ network.block_inductance), past_i),
-        _terms(norton, admittance.where(admittance.columns < emf_count), emf),
         _terms(injection, entries_of(network.capacitance).scaled(-1), past_v),
-        _terms(injection, entries_of(network.incidence).transposed.scaled(-1), norton),
+        Entries(injection[norton_drawn.rows], norton_drawn.columns, -norton_drawn.values),
         _terms(injection, entries_of(legs.incidence).transposed.scaled(-1), drawn),
         _terms(forward, entries_of(factors.L).scaled(-1), forward),
         Entries(backward, forward, 1 / pivots),
         _terms(backward, upper.scaled(-1 / pivots[upper.rows]), backward),
-        Entries(current, norton, np.ones(branch_count)),
+        Entries(current[norton.rows], norton.columns, norton.values),
         _terms(current, to_currents, voltage),
     )
     # This drops the triangular factors' diagonals.
     targets, sources, weights = terms.where((terms.rows != terms.columns) & (terms.values != 0))
     order = (targets * sum(sizes) + sources).argsort(kind="stable")
-    starts = np.searchsorted(targets[order], np.arange(norton[0], current[-1] + 2))
-    groups = pack(starts, sources[order], weights[order], norton[0])
+    starts = np.searchsorted(targets[order], np.arange(forward[0], current[-1] + 2))
+    groups = pack(starts, sources[order], weights[order], forward[0])
     return _lay_out(groups, np.concatenate([voltage, current]), emf_count + len(drawn))
 
 

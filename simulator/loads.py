@@ -120,8 +120,8 @@ def start_legs(
 
 
 def _fill(banks: np.ndarray, name: str, values: np.ndarray) -> None:
-    banks[f"{name}_re"].flat[: len(values)] = values.real
-    banks[f"{name}_im"].flat[: len(values)] = values.imag
+    banks[f"{name}_re"].flat[: len(values)] = np.real(values)
+    banks[f"{name}_im"].flat[: len(values)] = np.imag(values)
 
 
 @njit(inline="always")

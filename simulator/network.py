@@ -239,7 +239,7 @@ class _Builder:
                 in_inductor = min(conductance, susceptance / _LOAD_INDUCTOR_X_OVER_R)
                 impedance = 1 / complex(in_inductor, -susceptance)
                 self._add_branch("", terminals, impedance.real, impedance.imag)
-            else:
+            elif susceptance:
                 self._capacitance += _stamp(terminals, -susceptance / self._omega)
             self._conductance += _stamp(terminals, conductance - in_inductor)
 

@@ -28,6 +28,8 @@ _LEAD_IN_CYCLES = 6
 _DIVERGED_PU = 1e3
 # A large feeder's program takes megabytes.
 _MAX_KEPT_PROGRAMS = 64
+# Once it has freed a block this large, glibc keeps a run's arrays for the next, which else faults in every page anew.
+np.empty(16 << 20, np.uint8)
 
 
 class SimulationError(InputError):

@@ -13,46 +13,26 @@ CONSTANT, STEAM, DIESEL = 0, 1, 2
 # A turbine's torque grows as it slows, but only to about twice the rated.
 _FULL_TORQUE_SPEED_PU = 0.5
 
-_EXCITER_SETTINGS = "ka ke min_pu max_pu"
+_EXCITER_SETTINGS = "tr_s ka ta_s ke te_s tb_s tc_s kf tf_s min_pu max_pu"
 EXCITER = np.dtype(
     record_fields(_EXCITER_SETTINGS)
-    + record_fields("sensed_share washout_share lag_share regulator_share washout_gain lead_gain field_kept field_gain")
     + record_fields("voltage_weight reactive_weight reference sensed lag regulator washout")
 )
-_GOVERNOR_LAGS = {
-    "relay_share": "relay_s",
-    "chest_share": "chest_s",
-    "reheater_share": "reheat_s",
-    "box_share": "t2_s",
-    "lead_share": "t5_s",
-    "actuator_share": "t6_s",
-}
 GOVERNOR = np.dtype(
     record_fields("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
     + record_fields("relay_s servo_s max_rate_pu_s chest_s reheat_s high_pressure_fraction relay chest reheater")
     + record_fields("k t1_s t2_s t3_s t4_s t5_s t6_s box box_rate lead actuator")
-    + record_fields(" ".join(_GOVERNOR_LAGS))
     + record_fields("kind delay_steps", np.int64)
 )
 
 
-def start_exciter(
-    exciter: Any, generator: Generator, field_voltage: float, voltage: float, reactive: float, step_s: float
-) -> None:
+def start_exciter(exciter: Any, generator: Generator, field_voltage: float, voltage: float, reactive: float) -> None:
     """Set the reference that holds `field_voltage` at the given terminal voltage and reactive power."""
     if generator.exciter is None:
         return
     settings = generator.exciter.as_dc1a() if isinstance(generator.exciter, Sexs) else generator.exciter
     for name in _EXCITER_SETTINGS.split():
         exciter[name] = getattr(settings, name)
-    exciter["sensed_share"] = _lag_share(settings.tr_s, step_s)
-    exciter["washout_share"] = _lag_share(settings.tf_s, step_s)
-    exciter["lag_share"] = _lag_share(settings.tb_s, step_s)
-    exciter["regulator_share"] = _lag_share(settings.ta_s, step_s)
-    exciter["washout_gain"] = settings.kf / settings.tf_s
-    exciter["lead_gain"] = settings.tc_s / settings.tb_s if settings.tb_s > 0 else 1
-    exciter["field_kept"] = settings.te_s / (settings.te_s + step_s * settings.ke)
-    exciter["field_gain"] = step_s / (settings.te_s + step_s * settings.ke)
     if settings.control == "voltage":
         exciter["voltage_weight"] = 1
     else:
@@ -73,8 +53,6 @@ def start_governor(
         return
     for name, value in settings.model_dump(exclude={"type", "delay_s"}).items():
         governor[name] = value
-    for share, time_constant in _GOVERNOR_LAGS.items():
-        governor[share] = _lag_share(governor[time_constant], step_s)
     throttle = torque / settings.rated_power_pu
     if isinstance(settings, DieselGovernor):
         governor["kind"], governor["delay_steps"] = DIESEL, round(settings.delay_s / step_s)
@@ -95,14 +73,10 @@ def _require_within(generator: Generator, control: str, value: float, low: float
         )
 
 
-def _lag_share(time_constant_s: float, step_s: float) -> float:
-    """Return how much of its gap a lag closes in a step. By backward Euler, so its time constant may be zero."""
-    return step_s / (time_constant_s + step_s)
-
-
 @njit(inline="always")
-def _lag(state: float, target: float, share: float) -> float:
-    return state + (target - state) * share
+def _lag(state: float, target: float, time_constant_s: float, step_s: float) -> float:
+    """Backward Euler, so a time constant may be shorter than the step, or zero."""
+    return state + (target - state) * (step_s / (time_constant_s + step_s))
 
 
 @njit(inline="always")
@@ -111,28 +85,29 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @njit(inline="always")
-def step_exciter(e: Any, field_voltage: float, voltage: float, reactive: float) -> float:
+def step_exciter(e: Any, field_voltage: float, voltage: float, reactive: float, step_s: float) -> float:
     """Return the next field voltage."""
     if e.ka == 0:
         return field_voltage
-    e.sensed = _lag(e.sensed, e.voltage_weight * voltage + e.reactive_weight * reactive, e.sensed_share)
-    e.washout = _lag(e.washout, field_voltage, e.washout_share)
-    error = e.reference - e.sensed - e.washout_gain * (field_voltage - e.washout)
-    e.lag = _lag(e.lag, error, e.lag_share)
-    error = e.lag + e.lead_gain * (error - e.lag)
-    e.regulator = _clip(_lag(e.regulator, e.ka * error, e.regulator_share), e.min_pu, e.max_pu)
-    return e.field_kept * field_voltage + e.field_gain * e.regulator
+    e.sensed = _lag(e.sensed, e.voltage_weight * voltage + e.reactive_weight * reactive, e.tr_s, step_s)
+    e.washout = _lag(e.washout, field_voltage, e.tf_s, step_s)
+    error = e.reference - e.sensed - e.kf / e.tf_s * (field_voltage - e.washout)
+    if e.tb_s > 0:
+        e.lag = _lag(e.lag, error, e.tb_s, step_s)
+        error = e.lag + e.tc_s / e.tb_s * (error - e.lag)
+    e.regulator = _clip(_lag(e.regulator, e.ka * error, e.ta_s, step_s), e.min_pu, e.max_pu)
+    return (field_voltage * e.te_s + step_s * e.regulator) / (e.te_s + step_s * e.ke)
 
 
 @njit(inline="always")
 def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, step: int, step_s: float) -> float:
     """Return the next driving torque."""
     if g.kind == STEAM:
-        g.relay = _lag(g.relay, g.setpoint + (g.speed_reference - speed) / g.droop_pu, g.relay_share)
+        g.relay = _lag(g.relay, g.setpoint + (g.speed_reference - speed) / g.droop_pu, g.relay_s, step_s)
         rate = _clip((g.relay - g.throttle) / (g.servo_s + step_s), -g.max_rate_pu_s, g.max_rate_pu_s)
         g.throttle = _clip(g.throttle + rate * step_s, g.min_pu, g.max_pu)
-        g.chest = _lag(g.chest, g.throttle, g.chest_share)
-        g.reheater = _lag(g.reheater, g.chest, g.reheater_share)
+        g.chest = _lag(g.chest, g.throttle, g.chest_s, step_s)
+        g.reheater = _lag(g.reheater, g.chest, g.reheat_s, step_s)
         return (
             g.rated_power_pu
             * (g.reheater + g.high_pressure_fraction * (g.chest - g.reheater))
@@ -140,11 +115,11 @@ def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, s
         )
     if g.kind == DIESEL:
         error = g.speed_reference - speed - g.droop_pu * (g.throttle - g.setpoint)
-        g.box_rate = _lag(g.box_rate, (error - g.box) / g.t1_s, g.box_share)
+        g.box_rate = _lag(g.box_rate, (error - g.box) / g.t1_s, g.t2_s, step_s)
         g.box += step_s * g.box_rate
         command = g.box + g.t3_s * g.box_rate
-        g.lead = _lag(g.lead, command, g.lead_share)
-        g.actuator = _lag(g.actuator, g.lead + g.t4_s / g.t5_s * (command - g.lead), g.actuator_share)
+        g.lead = _lag(g.lead, command, g.t5_s, step_s)
+        g.actuator = _lag(g.actuator, g.lead + g.t4_s / g.t5_s * (command - g.lead), g.t6_s, step_s)
         g.throttle = _clip(g.throttle + step_s * g.k * g.actuator, g.min_pu, g.max_pu)
         # The line's length is a power of two, so a mask wraps it.
         mask = len(delay_line) - 1

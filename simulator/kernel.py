@@ -152,7 +152,7 @@ def _compile(source_digest: str) -> Callable[..., int]:
                 else:
                     if free:
                         exciter, governor, delay_line = units.exciters[g], units.governors[g], units.delay_lines[g]
-                        rotor.field_voltage = step_exciter(exciter, rotor.field_voltage, magnitude, reactive)
+                        rotor.field_voltage = step_exciter(exciter, rotor.field_voltage, magnitude, reactive, step_s)
                         rotor.drive_torque = step_governor(
                             governor, delay_line, rotor.drive_torque, rotor.speed, step, step_s
                         )

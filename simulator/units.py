@@ -71,7 +71,7 @@ def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle
         ripple = (np.cumsum(acceleration) - acceleration / 2) * step_s
         rotor["speed"] += ripple[-1] - ripple.mean()
         rotor["old_acceleration"], rotor["acceleration"] = acceleration[-2:]
-        start_exciter(units.exciters[g], generator, rotor["field_voltage"], voltage, reactive, step_s)
+        start_exciter(units.exciters[g], generator, rotor["field_voltage"], voltage, reactive)
         start_governor(units.governors[g], units.delay_lines[g], generator, torque, speed, step_s)
 
 

@@ -16,7 +16,7 @@ from .solver import Run
 FULL_SCALE = np.repeat([2.5, 20.0], 3)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=128)
 def _anti_alias_filter(cutoff_hz: float, rate_hz: float) -> np.ndarray:
     return np.asarray(signal.butter(4, cutoff_hz, fs=rate_hz, output="sos"))
 

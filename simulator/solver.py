@@ -26,6 +26,10 @@ MAX_DURATION_S = 600.0
 # Cycles before time zero, with speeds and controls held, in which harmonics settle.
 _LEAD_IN_CYCLES = 6
 _DIVERGED_PU = 1e3
+# A large feeder's program takes megabytes.
+_MAX_KEPT_PROGRAMS = 64
+# Once it has freed a block this large, glibc keeps a run's arrays for the next, which else faults in every page anew.
+np.empty(16 << 20, np.uint8)
 
 
 class SimulationError(InputError):
@@ -131,10 +135,11 @@ class Simulation:
         self._units = start_units(start, last_turn, self._rule.step_s)
         self._legs = network.legs if ambient.load_jitter or ambient.load_harmonics else network.legs.nonlinear
         cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
-        legs, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
-        self._loads = Loads(legs, jitter, steps_per_cycle)
+        legs, banks, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
+        self._loads = Loads(legs, banks, jitter, steps_per_cycle)
 
-        self._closed, self._program = network.closed.copy(), None
+        self._closed = network.closed.copy()
+        self._programs: dict[bytes, StepProgram] = {}
         self._arcing: dict[int, str] = {}
         self._parted_step = 0
         self._before_closing: StepProgram | None = None
@@ -143,7 +148,8 @@ class Simulation:
         columns, states = np.nonzero(reader)
         self._traces = Traces(
             np.zeros((self._step_count, len(reader))),
-            np.empty((self._step_count, len(feeder.generators), 4)),
+            np.empty((self._step_count, len(feeder.generators))),
+            np.empty((self._lead_in, len(feeder.generators), 4)),
             columns.astype(np.uint32),
             states.astype(np.uint32),
             reader[columns, states],
@@ -171,9 +177,10 @@ class Simulation:
         """Return all that has been run so far."""
         done = slice(self._step)
         readings = self._traces.readings[done].reshape(self._step, -1, 6)
-        if not np.abs(readings[:, :, :3]).max() < _DIVERGED_PU * self._start.network.node_base_v.max():
+        peak_v = np.max([np.abs(readings[:, :, phase]).max() for phase in range(3)])
+        if not peak_v < _DIVERGED_PU * self._start.network.node_base_v.max():
             raise self._divergence()
-        rotor_hz = self._traces.machines[done, :, 0] * self._start.feeder.nominal_hz
+        rotor_hz = self._traces.speeds[done] * self._start.feeder.nominal_hz
         return Run(
             readings, rotor_hz, self._grid_hz[done], self._rate_hz, self._lead_in, self._interrupted_s, self._start
         )
@@ -190,7 +197,7 @@ class Simulation:
         if isinstance(action, Close):
             self._before_closing = self._before_closing or self._compiled()
             self._arcing = {state: name for state, name in self._arcing.items() if name != action.name}
-            self._closed[poles], self._program = True, None
+            self._closed[poles] = True
             return
         self._interrupted_s.setdefault(action.name, [])
         self._parted_step = self._step
@@ -200,7 +207,7 @@ class Simulation:
 
     def _interrupt(self, states: list[int]) -> None:
         for state in states:
-            self._closed[state - len(self._start.network.nodes)], self._program = False, None
+            self._closed[state - len(self._start.network.nodes)] = False
             self._interrupted_s[self._arcing.pop(state)].append((self._step - self._lead_in) / self._rate_hz)
 
     def _advance(self, stop: int, free: bool) -> None:
@@ -222,6 +229,7 @@ class Simulation:
             self._old_state,
             self._traces.readings[self._step],
             self._loads.legs,
+            self._loads.banks,
             *self._units[:-1],
         ]
         numbers = [array.view(np.float64) for array in changing]
@@ -237,16 +245,19 @@ class Simulation:
         return self._step + 1
 
     def _compiled(self) -> StepProgram:
-        emf_count = 3 + 3 * len(self._units.rotors)
-        self._program = self._program or compile_step(
-            self._start.network, self._closed, self._rule, emf_count, self._legs
-        )
-        return self._program
+        switch_state = self._closed.tobytes()
+        if switch_state not in self._programs:
+            if len(self._programs) == _MAX_KEPT_PROGRAMS:
+                del self._programs[next(iter(self._programs))]
+            emf_count = 3 + 3 * len(self._units.rotors)
+            program = compile_step(self._start.network, self._closed, self._rule, emf_count, self._legs)
+            self._programs[switch_state] = program
+        return self._programs[switch_state]
 
     def _run(self, program: StepProgram, stop: int, free: bool) -> int:
-        work, arcing = program.new_work(), np.array(list(self._arcing), np.uint32)
+        arcing = np.array(list(self._arcing), np.uint32)
         reached = advance(
-            *(self._step, stop, free, self._rule, self._turn, program, work, self._state, self._old_state),
+            *(self._step, stop, free, self._rule, self._turn, program, self._state, self._old_state),
             *(self._source_v, self._units, self._loads, arcing, self._parted_step, self._traces),
         )
         if reached == DIVERGED:

@@ -19,13 +19,14 @@ def draw_recorder(
     """Return the instrument with a recorder's traits, and whether it is a rough one."""
     samples_per_cycle = weighted_pick(rng, ranges.samples_per_cycle)
     is_rough = rng.random() < ranges.rough_share
+    # A whole number lets events share a filter's design.
+    cutoff_harmonic = max(round(instrument.cutoff_harmonic), 1)
     if not (is_rough and rng.random() < 0.5):
-        cutoff_harmonic = min(instrument.cutoff_harmonic, _CORNER_OVER_RATE * samples_per_cycle)
-        instrument = replace(instrument, cutoff_harmonic=cutoff_harmonic)
+        cutoff_harmonic = min(cutoff_harmonic, _CORNER_OVER_RATE * samples_per_cycle)
     if rng.random() < ranges.late_start_share:
         lead_s = log_uniform(rng, ranges.lead_cycles) / nominal_hz
         instrument = replace(instrument, start_s=max(event_s - lead_s, 0.0))
-    instrument = replace(instrument, samples_per_cycle=samples_per_cycle)
+    instrument = replace(instrument, samples_per_cycle=samples_per_cycle, cutoff_harmonic=cutoff_harmonic)
     if not is_rough:
         return instrument, False
     ratio, lag, offset = rng.random((3, 1)) * rng.uniform(-1, 1, (3, 6))

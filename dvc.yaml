@@ -150,5 +150,21 @@ stages:
     outs:
       - dist: {cache: false, persist: true}
 
+  ship:
+    cmd: islanding stage ship
+    deps:
+      - data/cards
+      - data/feeders
+      - data/models
+      - features
+      - models
+      - relay
+      - simulator
+      - pipeline/_shipped.py
+      - pipeline/stages/ship.py
+    params: [simulate, recordings, sample, security_target, detectors]
+    outs:
+      - data/shipped: {cache: false, persist: true}
+
 plots:
   - reports/plots

@@ -10,7 +10,7 @@ from .phasors import LIVE_VOLTAGE_PU, Phasors
 from .streams import Delay, Smoother
 
 #: No grid strays this far from nominal, so `runaway_pu` is zero on any.
-_GRID_BAND_PU = 0.08
+_GRID_BAND_PU = 0.065
 _USUAL_VOLTAGE_TIME_CONSTANT_S = 3.0
 
 

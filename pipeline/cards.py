@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..evaluation.model_card import model_card
 from ..relay.model_file import Model, model_to_json
 from ..relay.scheme import any_of
+from ._shipped import is_shipped, shipped_card
 from .project import Project
 
 CARD = "MODEL_CARD.md"
@@ -17,6 +18,8 @@ def card_name(model: Model) -> str:
 
 
 def card_of(project: Project, model: Model) -> str:
+    if is_shipped(model):
+        return shipped_card()
     path = project.cards / card_name(model)
     return path.read_text(encoding="utf-8") if path.is_file() else model_card(model)
 

@@ -21,8 +21,10 @@ Stage = Literal[
     "reproduce",
     "track",
     "export",
+    "ship",
     "transition",
     "location",
+    "unseen",
 ]
 
 

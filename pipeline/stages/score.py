@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...evaluation import evidence_plots, score_plots, tree_plots
+from ...evaluation._mismatch import CLEAR_MISMATCH_PU, at_opening, largest_mismatch_pu
 from ...evaluation.evidence import trade_off
 from ...evaluation.figures import save
 from ...evaluation.model_card import model_card
@@ -32,6 +33,8 @@ _EVENT_COLUMNS = [
     "event",
     "file",
     "kind",
+    "causes",
+    "grid",
     "fault_type",
     "feeder",
     "unit",
@@ -41,8 +44,10 @@ _EVENT_COLUMNS = [
     "island_s",
     "replay",
 ]
-_GROUPS = ["kind", "feeder", "unit", "mismatch", "noise", "ambient", "fault_type", "pole_slip"]
-_CLEAR_MISMATCH_PU = 0.02
+_GROUPS = [
+    *("kind", "family", "feeder", "unit", "mismatch", "noise", "ambient", "fault_type", "pole_slip"),
+    *("earthing", "relay", "rough_recorder"),
+]
 _SHARD_EVENTS, _CURVE_EVENTS = 100, 2000
 
 
@@ -89,10 +94,11 @@ def _replay_command(event: dict[Any, Any], folder: str) -> str:
 def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> pd.DataFrame:
     labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
     table = table.assign(
-        largest_pu=table[["dp_pu", "dq_pu"]].abs().max(axis=1),
+        largest_pu=largest_mismatch_pu(table),
         replay=[_replay_command(event, params.recordings.folder) for event in table.to_dict("records")],
     )
-    table["mismatch"] = pd.cut(table["largest_pu"], [-1, *bands_pu], labels=labels).astype(object)
+    # A moving grid can carry a mismatch a little beyond the widest band.
+    table["mismatch"] = pd.cut(table["largest_pu"].clip(upper=bands_pu[-1]), [-1, *bands_pu], labels=labels).astype(object)
     if "snr_db" in table:
         table["noise"] = [
             None if np.isnan(db) else f"{db // 10 * 10:.0f} to {db // 10 * 10 + 10:.0f} dB" for db in table["snr_db"]
@@ -103,12 +109,12 @@ def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> 
 def run(project: Project, params: Params) -> None:
     table, frames = open_split(project, "test")
     bands_pu = Dataset.open(project.features).manifest["settings"]["operating_point"]["mismatch_bands_pu"]
-    table = _with_groups(table, bands_pu, params)
+    table = _with_groups(at_opening(table), bands_pu, params)
     models = {name: load_model(project.model(name)) for name in params.detectors}
     outcomes, curves = _score(models, table, frames, params)
 
     zones = {name: zone for name, outcome in outcomes.items() if (zone := zone_of(table, outcome, bands_pu[-1]))}
-    clear = (table["largest_pu"] > _CLEAR_MISMATCH_PU).to_numpy()
+    clear = (table["largest_pu"] > CLEAR_MISMATCH_PU).to_numpy()
     metrics = {
         name: summarise(outcome)
         | {

@@ -36,7 +36,7 @@ def test_the_levels_match_their_closed_forms(offset_hz):
 @pytest.mark.parametrize("offset_hz", [-20, 12, 60])
 def test_a_runaway_is_measured_at_any_frequency(offset_hz):
     frames = extract(synthetic(60, offset_hz))
-    np.testing.assert_allclose(frames["runaway_pu"], offset_hz / 60 - 0.08 * np.sign(offset_hz), atol=1e-3)
+    np.testing.assert_allclose(frames["runaway_pu"], offset_hz / 60 - 0.065 * np.sign(offset_hz), atol=1e-3)
     np.testing.assert_allclose(frames["relative_voltage"], 1, atol=1e-3)
 
 

@@ -3,7 +3,7 @@
 
 #include "isl_measure.h"
 
-#define GRID_BAND_PU 0.08f
+#define GRID_BAND_PU 0.065f
 
 /* At the first frame, and where the angle is noise, it is the smoothed frequency's deviation. */
 static float angle_rate_hz(isl_index_meter *meter, isl_complex v1, float deviation_hz) {

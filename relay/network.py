@@ -12,23 +12,31 @@ from .summaries import Summaries, squash
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`weights` has shape (n_inputs, n_outputs)."""
+    """`weights` has shape (n_inputs / groups, n_outputs). Each group of outputs sees only its own group of inputs."""
 
     weights: np.ndarray
     biases: np.ndarray
+    groups: int = 1
 
     def __post_init__(self) -> None:
         require(
             self.weights.ndim == 2 and self.weights.shape[1:] == self.biases.shape,
             "weights needs a column for each bias.",
         )
+        require(self.groups >= 1 and len(self.biases) % self.groups == 0, "groups must divide the count of biases.")
+
+    def _apply(self, inputs: np.ndarray) -> np.ndarray:
+        if self.groups == 1:
+            return inputs @ self.weights + self.biases
+        pairs = zip(np.hsplit(inputs, self.groups), np.hsplit(self.weights, self.groups), strict=True)
+        return np.hstack([group @ weights for group, weights in pairs]) + self.biases
 
 
 def forward(layers: tuple[Layer, ...], inputs: np.ndarray) -> np.ndarray:
     """Return the log-odds of an island. The hidden layers are rectified."""
     for layer in layers[:-1]:
-        inputs = np.maximum(inputs @ layer.weights + layer.biases, 0)
-    return (inputs @ layers[-1].weights + layers[-1].biases)[:, 0]
+        inputs = np.maximum(layer._apply(inputs), 0)
+    return layers[-1]._apply(inputs)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +60,7 @@ class Network(Scored):
         require_duration(self, "restraint_s")
         require(self.restraint_index in NAMES, f"'{self.restraint_index}' is no index.")
         widths = [len(self.summaries.signal_of_input), *(len(layer.biases) for layer in self.layers)]
-        fits = widths[:-1] == [len(layer.weights) for layer in self.layers] and widths[-1] == 1
+        fits = widths[:-1] == [layer.groups * len(layer.weights) for layer in self.layers] and widths[-1] == 1
         require(fits, "layers must lead from the summaries to one output.")
 
     @property

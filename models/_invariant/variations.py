@@ -20,7 +20,8 @@ _POWERS = [ACTIVE, REACTIVE, UNBALANCE_POWER, DISTORTION_POWER]
 _LINEAR = slice(SUMMARIES.reach_count)
 _WITH_LEVEL = slice(len(SUMMARIES.changes) - FIRST_WITH_LEVEL)
 #: Standard deviations of the logarithm.
-_SIZE_SPREAD, _RATING_SPREAD, _BACKGROUND_SPREAD = 0.25, 0.25, 0.35
+_SIZE_SPREAD, _RATING_SPREAD, _BACKGROUND_SPREAD = 0.4, 0.25, 0.35
+_REACTIVE_SPREAD, _LEVEL_SPREAD = 0.25, 0.3
 #: A rating that is guessed from the present power can be several times too low.
 _GUESSED_RATING_SHARE, _GUESSED_RATING_SPREAD = 0.1, 0.8
 
@@ -31,6 +32,7 @@ def draw_gains(may_mirror: np.ndarray, is_island: np.ndarray, rng: np.random.Gen
     gains = np.empty((count, len(_SCALES)), np.float32)
     sign = np.where(may_mirror & (rng.random(count) < 0.5), -1, 1)
     gains[:, _LINEAR] = (sign * rng.lognormal(0, _SIZE_SPREAD, count))[:, None]
+    gains[:, [VOLTAGE, REACTIVE]] *= rng.lognormal(0, _REACTIVE_SPREAD, (count, 1))
     gains[:, [UNBALANCE, UNBALANCE_POWER]] = rng.lognormal(0, _BACKGROUND_SPREAD, (count, 1))
     gains[:, [DISTORTION, DISTORTION_POWER]] = rng.lognormal(0, _BACKGROUND_SPREAD, (count, 2))
     is_guessed = ~is_island & (rng.random(count) < _GUESSED_RATING_SHARE)
@@ -38,7 +40,9 @@ def draw_gains(may_mirror: np.ndarray, is_island: np.ndarray, rng: np.random.Gen
     return gains
 
 
-def scale_levels(batch: Batch, gains: np.ndarray) -> None:
+def scale_levels(batch: Batch, gains: np.ndarray, rng: np.random.Generator) -> None:
+    """Levels follow their changes' gains, and stand on a background of their own."""
+    batch.levels[...] *= rng.lognormal(0, _LEVEL_SPREAD, batch.levels.shape)
     batch.levels[:, _WITH_LEVEL] *= gains[:, FIRST_WITH_LEVEL:]
 
 

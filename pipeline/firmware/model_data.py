@@ -61,7 +61,10 @@ def _network(data: Definitions, network: Network) -> Member:
         for group in (summaries.changes, summaries.levels)
     )
     layers = [
-        (data.array("float", "weights", x.weights), data.array("float", "biases", x.biases), *x.weights.shape)
+        (
+            *(data.array("float", "weights", x.weights), data.array("float", "biases", x.biases)),
+            *(x.groups * len(x.weights), len(x.biases), x.groups),
+        )
         for x in network.layers
     ]
     widest = max(size for layer in network.layers for size in layer.weights.shape)

@@ -93,8 +93,8 @@ typedef struct {
 } isl_signal;
 
 typedef struct {
-    const float *weights, *biases; /* one row of weights for each input */
-    uint32_t inputs, outputs;
+    const float *weights, *biases; /* one row of weights for each input of a group */
+    uint32_t inputs, outputs, groups; /* each group of outputs sees only its own group of inputs */
 } isl_layer;
 
 typedef struct {

@@ -59,9 +59,12 @@ static void summarise(const isl_network *network, isl_context *context, float *i
 
 static void apply(const isl_layer *layer, const float *restrict inputs, float *restrict outputs) {
     for (uint32_t k = 0; k < layer->outputs; k++) outputs[k] = layer->biases[k];
-    for (uint32_t input = 0; input < layer->inputs; input++) {
-        const float *weights = layer->weights + input * layer->outputs;
-        for (uint32_t k = 0; k < layer->outputs; k++) outputs[k] += inputs[input] * weights[k];
+    const uint32_t rows = layer->inputs / layer->groups, columns = layer->outputs / layer->groups;
+    for (uint32_t group = 0; group < layer->groups; group++, inputs += rows, outputs += columns) {
+        for (uint32_t row = 0; row < rows; row++) {
+            const float *weights = layer->weights + row * layer->outputs + group * columns;
+            for (uint32_t k = 0; k < columns; k++) outputs[k] += inputs[row] * weights[k];
+        }
     }
 }
 

@@ -16,7 +16,8 @@ def pre_event_auc(train: Events, test: Events) -> float:
     def summaries(events: Events) -> np.ndarray:
         rows = []
         for frames, event_s in zip(events.frames, events.table["event_s"], strict=True):
-            before = frames.values[frames.time_s < event_s - frames.step_s]
+            # A record that begins four cycles early has just one frame before its event.
+            before = frames.values[: max(np.searchsorted(frames.time_s, event_s - frames.step_s), 1)]
             rows.append([*before.mean(axis=0), *before.std(axis=0), event_s, frames.time_s[-1]])
         return np.array(rows)
 

@@ -48,6 +48,8 @@ class Evidence(Strict):
     detector: str = RECOMMENDED
     unseen_feeders: bool = True
     ambient_s: float = Field(default=3600, ge=0)
+    #: The most events for each training without a feeder, if fewer than `sample.train`.
+    train_events: int | None = Field(default=None, ge=2)
 
 
 class Reproduce(Strict):

@@ -11,8 +11,10 @@ from ...relay.scored import Stage, trailing_mean
 from ..dataset import Events
 from ..thresholds import allowed_false_trips
 
-#: Each stage's window, and its share of the false trips that the target allows. The last is not restrained.
-_SHARE_OF_WINDOW_S = {0.0167: 3 / 8, 0.05: 2 / 8, 0.15: 1 / 8, 1.0: 1 / 8, 0.35: 1 / 8}
+#: The last stage is the one that a deep fault does not restrain.
+_WINDOWS_S = (0.0333, 0.25, 1.0, 0.3)
+#: Of the false trips that the target allows. One event often trips several stages, which leaves a margin.
+_SHARES = (0.4, 0.25, 0.2, 0.15)
 _TAIL_EVENTS = 40
 _RESOLUTION = 1e-4
 
@@ -35,7 +37,7 @@ def with_stages(network: Network, events: Events, security_target: float) -> Net
     thresholds = np.array(
         [
             tail_threshold(column, share * rate) if np.isfinite(column).any() else np.inf
-            for column, share in zip(peaks.T, _SHARE_OF_WINDOW_S.values(), strict=True)
+            for column, share in zip(peaks.T, _SHARES, strict=True)
         ]
     )
     if np.isinf(thresholds[-1]):
@@ -47,7 +49,7 @@ def with_stages(network: Network, events: Events, security_target: float) -> Net
     thresholds += max(quiet + _RESOLUTION, 0)
     stages = tuple(
         Stage(window_s, round(threshold, 4))
-        for window_s, threshold in zip(_SHARE_OF_WINDOW_S, thresholds.tolist(), strict=True)
+        for window_s, threshold in zip(_WINDOWS_S, thresholds.tolist(), strict=True)
         if math.isfinite(threshold)
     )
     return replace(network, stages=stages)
@@ -55,11 +57,11 @@ def with_stages(network: Network, events: Events, security_target: float) -> Net
 
 def _peaks(network: Network, events: Events) -> np.ndarray:
     """Return the highest threshold at which each stage would trip, of shape (n_events, n_stages)."""
-    peaks = np.full((len(events), len(_SHARE_OF_WINDOW_S)), -np.inf)
+    peaks = np.full((len(events), len(_WINDOWS_S)), -np.inf)
     for row, frames in zip(peaks, events.frames, strict=True):
         for stretch in frames.stretches():
             scores = network.scores(stretch)
-            means = np.array([trailing_mean(scores, window_s, stretch.step_s) for window_s in _SHARE_OF_WINDOW_S])
+            means = np.array([trailing_mean(scores, window_s, stretch.step_s) for window_s in _WINDOWS_S])
             means[:-1] -= network.restraint(stretch)
             np.maximum(row, means.max(axis=1), out=row)
     return peaks

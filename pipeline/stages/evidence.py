@@ -43,7 +43,11 @@ def _trips_on_ambient(detector: Detector, slot: Slot, feeder: Feeder, settings: 
 def run(project: Project, params: Params) -> None:
     settings, compute, sample = params.evidence, params.compute, params.sample
     detector = load_model(project.model(settings.detector)).detector
-    limits = {"train": sample.train, "validation": sample.validation, "test": _TEST_EVENTS}
+    limits = {
+        "train": min(sample.train, settings.train_events or sample.train),
+        "validation": sample.validation,
+        "test": _TEST_EVENTS,
+    }
     train, validation, test = (load_split(project, name, limit) for name, limit in limits.items())
     found: dict[str, Any] = {
         "detector": settings.detector,

@@ -1,15 +1,23 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 
 from helpers import synthetic
 from islanding.features.extractor import extract
+from islanding.models._invariant.descent import Descent
+from islanding.models._invariant.fitting import mean_of
 from islanding.models._invariant.history import History
 from islanding.models._invariant.inputs import SUMMARIES
 from islanding.models._invariant.stages import tail_threshold
 from islanding.models.dataset import Events
+from islanding.relay.network import Layer, forward
 
 FRAMES = [extract(synthetic(hz, 0.2, 1, 0.01, duration_s=1.5, noise=0.01)) for hz in (50, 60)]
 HISTORY = History(SUMMARIES, Events(pd.DataFrame(index=range(2)), FRAMES))
@@ -35,3 +43,42 @@ def test_the_tails_threshold_is_an_exponentials_quantile_and_no_one_event_moves_
     assert np.std(thresholds) < np.std(draws.max(axis=1))
     with_outlier = np.append(draws[0], draws[0].max() + 10)
     assert 0 < tail_threshold(with_outlier, 1e-4) - thresholds[0] < 3
+
+
+def test_the_gradients_are_those_of_scikit_learns_loss():
+    rng = np.random.default_rng(0)
+    inputs, is_island = rng.standard_normal((50, 4)).astype(np.float32), rng.random(50) < 0.3
+    descent = Descent((4, 5, 3, 1), rng)
+    layers = [Layer(x.weights.astype(float), rng.normal(0, 0.1, len(x.biases))) for x in descent.layers]
+    for ours, layer in zip(descent.layers, layers, strict=True):
+        ours.biases[:] = layer.biases
+    for layer, gradient in zip(layers, descent.gradients(inputs, is_island), strict=True):
+        for array, expected in ((layer.weights, gradient[:-1]), (layer.biases, gradient[-1])):
+            for place in np.ndindex(array.shape):
+                before = log_loss(is_island, expit(forward(layers, inputs)))
+                array[place] += 1e-7
+                after = log_loss(is_island, expit(forward(layers, inputs)))
+                assert (after - before) / 1e-7 == pytest.approx(expected[place], abs=1e-4)
+
+
+def test_descent_reaches_logistic_regressions_weights_on_correlated_inputs():
+    rng = np.random.default_rng(0)
+    inputs = np.cumsum(rng.standard_normal((2000, 6)), axis=1, dtype=np.float32)
+    is_island = rng.random(2000) < expit(inputs[:, 4] - inputs[:, 5] + 0.5)
+    descent = Descent((6, 1), rng)
+    for step in range(600):
+        descent.step(inputs, is_island, 0.05 * (1 - step / 600), 0)
+    peer = LogisticRegression(C=1e9, tol=1e-8).fit(inputs.astype(float), is_island)
+    np.testing.assert_allclose(descent.layers[0].weights.T, peer.coef_, atol=0.01)
+
+
+@given(st.integers(1, 4), st.lists(st.integers(1, 6), min_size=1, max_size=3))
+def test_joined_perceptrons_give_their_mean_score(count, hidden):
+    rng = np.random.default_rng(0)
+    members = [
+        tuple(Layer(rng.normal(size=shape), rng.normal(size=shape[1])) for shape in pairwise([7, *hidden, 1]))
+        for _ in range(count)
+    ]
+    inputs = rng.standard_normal((20, 7))
+    expected = np.mean([forward(layers, inputs) for layers in members], axis=0)
+    np.testing.assert_allclose(forward(mean_of(members), inputs), expected, atol=0.01)

@@ -97,7 +97,7 @@ def _fit(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
             later.append([array.copy() for array in classifier.coefs_ + classifier.intercepts_])
         del raw
         means = [np.mean(arrays, axis=0) for arrays in zip(*later[len(later) // 4 :], strict=True)]
-        layers = tuple(map(Layer, means[: len(means) // 2], means[len(means) // 2 :]))
+        layers = tuple(Layer(w, b) for w, b in zip(means[: len(means) // 2], means[len(means) // 2 :], strict=True))
     return tuple(Layer(*(a.astype(float).round(_STORED_DECIMALS) for a in (x.weights, x.biases))) for x in layers or ())
 
 

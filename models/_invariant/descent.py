@@ -57,14 +57,17 @@ class Descent:
         self.layers = tuple(Layer(block.values[:-1], block.values[-1]) for block in self._blocks)
         self._steps = 0
 
-    def gradients(self, inputs: np.ndarray, is_island: np.ndarray) -> list[np.ndarray]:
+    def gradients(
+        self, inputs: np.ndarray, is_island: np.ndarray, margins: np.ndarray | float = 0.0
+    ) -> list[np.ndarray]:
         """Return the gradient of the batch's mean cross-entropy, for each layer with its biases as the last row."""
         values = [inputs]
         for layer in self.layers:
             outputs = values[-1] @ layer.weights
             outputs += layer.biases
             values.append(outputs if layer is self.layers[-1] else np.maximum(outputs, 0, out=outputs))
-        error = (expit(np.clip(values.pop(), -25, 25)) - is_island[:, None]) / np.float32(len(inputs))
+        scores = np.clip(values.pop()[:, 0] - margins, -25, 25)
+        error = (expit(scores) - is_island)[:, None] / np.float32(len(inputs))
         for block in reversed(self._blocks):
             below = values.pop()
             np.matmul(below.T, error, out=block.gradient[:-1])
@@ -74,8 +77,10 @@ class Descent:
                 error *= below > 0
         return [block.gradient for block in self._blocks]
 
-    def step(self, inputs: np.ndarray, is_island: np.ndarray, rate: float, decay: float) -> None:
-        self.gradients(inputs, is_island)
+    def step(
+        self, inputs: np.ndarray, is_island: np.ndarray, rate: float, decay: float, margins: np.ndarray | float = 0.0
+    ) -> None:
+        self.gradients(inputs, is_island, margins)
         for block in self._blocks:
             block.step(self._steps, rate, decay)
         self._steps += 1

@@ -28,10 +28,10 @@ def fit_layers(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
         if round_number and not step_in_round:
             view, descent = members[round_number % len(members)]
             sampler.favour_errors(_on_all_inputs(descent.layers, view))
-        inputs, is_island = sampler.draw(_BATCH_FRAMES)
+        inputs, is_island, margins = sampler.draw(_BATCH_FRAMES)
         rate = _LEARNING_RATE * min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
         for view, descent in members:
-            descent.step(inputs.take(view, axis=1), is_island, rate, settings.weight_decay)
+            descent.step(inputs.take(view, axis=1), is_island, rate, settings.weight_decay, margins)
     return mean_of([_on_all_inputs(descent.layers, view) for view, descent in members])
 
 

@@ -1,5 +1,7 @@
 """Draw frames to learn from: mostly soon after an event, varied, and more and more where the network errs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -8,7 +10,7 @@ from ...relay.summaries import squash
 from ..dataset import Events
 from . import variations
 from .history import Batch, History
-from .inputs import SUMMARIES
+from .inputs import FREQUENCY, SUMMARIES
 
 _ISLAND_SHARE = 0.3
 #: The first frame after the opening holds almost nothing of it.
@@ -17,12 +19,23 @@ _ISLAND_SHOWS_S = 0.012
 _SURE_SCORE, _AFTER_TRIP_WEIGHT, _BEFORE_TRIP_WEIGHT = 6.0, 0.1, 0.2
 _ALARM_WEIGHT, _ALARM_SCORE = 100.0, 1.0
 _SUPERPOSED_SHARE, _PASSIVE_SHARE, _BACKGROUND_SHARE = 0.5, 0.05, 0.3
-_RESTARTED_SHARE, _RESTARTED_FRAMES = 0.1, 50
+_RESTARTED_SHARE, _RESTARTED_FRAMES = 0.2, 60
 _LATE_START_SHARE, _LATE_START_FRAMES = 0.1, 10
 _SCORED_STRIDE, _SCORED_AT_ONCE = 4, 1024
 _DRAWN_AT_ONCE = 1 << 16
+#: Rare islands would earn only a modest score, though no grid's frequency steps this far and stays.
+_CERTAIN_STEP_HZ, _CERTAIN_MARGIN = 3.0, 6.0
+_STAYING_BOXES, _EARLIER_BOX = 3, 8
 # Faults and sags are far from linear, so their mirror image is no real event.
 _UNMIRRORED = ("fault", "sag")
+
+
+class Lesson(NamedTuple):
+    """Varied frames. Each one's score is lowered by its margin before it is judged."""
+
+    inputs: np.ndarray
+    is_island: np.ndarray
+    margins: np.ndarray
 
 
 class _Urn:
@@ -70,13 +83,12 @@ class Sampler:
         others = self._usual + _ALARM_WEIGHT * expit(scores - _ALARM_SCORE)
         self._set_weights(np.where(self._is_island, islands, others))
 
-    def draw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the inputs of varied frames, and whether each is of an island."""
+    def draw(self, count: int) -> Lesson:
         rng, history = self._rng, self._history
         is_island = rng.random(count) < _ISLAND_SHARE
         rows = np.empty(count, int)
-        rows[is_island] = self._islands.take(np.count_nonzero(is_island))
-        rows[~is_island] = self._others.take(np.count_nonzero(~is_island))
+        rows[is_island] = self._islands.take(int(is_island.sum()))
+        rows[~is_island] = self._others.take(int((~is_island).sum()))
 
         gains = variations.draw_gains(self._may_mirror[history.event[rows]], is_island, rng)
         batch = history.at(rows, gains, self._first_frames(rows, is_island))
@@ -86,10 +98,13 @@ class Sampler:
             # Islands come early in their records. This gives them a past, so that its absence is no sign of one.
             self._superpose(batch, rng.random(count) < _BACKGROUND_SHARE, self._calm)
         variations.make_passive(batch, np.flatnonzero(~is_island & (rng.random(count) < _PASSIVE_SHARE)), rng)
-        return squash(SUMMARIES.from_boxes(*batch)), is_island
+        # In a fault the frequency can do so too, while the grid is still there.
+        is_certain = is_island & self._may_mirror[history.event[rows]] & _has_left_the_grid(batch)
+        margins = np.float32(_CERTAIN_MARGIN) * is_certain
+        return Lesson(squash(SUMMARIES.from_boxes(*batch)), is_island, margins)
 
     def _first_frames(self, rows: np.ndarray, is_island: np.ndarray) -> np.ndarray:
-        """A record can begin just before its event, and measurement can restart in the midst of a disturbance."""
+        """A record can begin just before its event. A disturbance can also have begun before all that is remembered."""
         rng, count = self._rng, len(rows)
         onsets = np.minimum(self._onsets[self._history.event[rows]], rows)
         late_starts = onsets - rng.integers(1, _LATE_START_FRAMES, count)
@@ -100,7 +115,7 @@ class Sampler:
 
     def _superpose(self, batch: Batch, is_joined: np.ndarray, urn: _Urn) -> None:
         """Add other frames to some of the batch's, as if both had happened at once."""
-        count = np.count_nonzero(is_joined)
+        count = int(is_joined.sum())
         other = self._history.at(urn.take(count), variations.draw_superposed_gains(count, self._rng))
         batch.boxes[is_joined] += other.boxes
 
@@ -115,6 +130,12 @@ class Sampler:
         scores = np.concatenate([forward(layers, squash(SUMMARIES.from_boxes(*self._history.at(c)))) for c in chunks])
         nearest = np.round((np.arange(len(self._history)) - rows[0]) / _SCORED_STRIDE).astype(int)
         return scores[np.clip(nearest, 0, len(scores) - 1)]
+
+
+def _has_left_the_grid(batch: Batch) -> np.ndarray:
+    frequency_hz = batch.boxes[:, :, FREQUENCY] * SUMMARIES.changes[FREQUENCY].scale
+    steps_hz = frequency_hz[:, :_STAYING_BOXES] - frequency_hz[:, _EARLIER_BOX, None]
+    return np.maximum(steps_hz.min(axis=1), -steps_hz.max(axis=1)) > _CERTAIN_STEP_HZ
 
 
 def _fading(age_s: np.ndarray) -> np.ndarray:

@@ -13,14 +13,14 @@ from ...records.files import write_table
 from ...simulator._compositions.families import SEPARATOR
 from ..dataset_files import Dataset, data_hash, load_split
 from ..parallel import map_shards
-from ..params import Params, Sample
+from ..params import Params
 from ..project import Project
 from ..study_folder import log_study_folder, study_folder
 
 
 @lru_cache(maxsize=1)
-def _splits(project: Project, sample: Sample, _data_hash: str) -> tuple[Events, ...]:
-    limits = {"train": sample.train, "validation": sample.validation, "test": sample.train}
+def _splits(project: Project, train_limit: int, validation_limit: int, _data_hash: str) -> tuple[Events, ...]:
+    limits = {"train": train_limit, "validation": validation_limit, "test": train_limit}
     return tuple(load_split(project, name, limit) for name, limit in limits.items())
 
 
@@ -31,7 +31,9 @@ def _column(events: Events, name: str) -> pd.Series:
 
 def _without_family(project: Project, params: Params, family: str) -> Metrics:
     """Every event that contains the family is left out, so its events of all three splits are new to the detector."""
-    train, validation, test = splits = _splits(project, params.sample, data_hash(project))
+    train, validation, test = splits = _splits(
+        project, params.sample.train, params.sample.validation, data_hash(project)
+    )
     kept = [
         events.where(np.array([family not in names.split(SEPARATOR) for names in _column(events, "families")]))
         for events in (train, validation)

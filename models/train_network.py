@@ -13,7 +13,7 @@ from ..relay.network import Layer, Network, forward
 from ..relay.scored import Stage, trailing_mean
 from ..relay.summaries import Signal, Summaries, squash
 from ._invariant import inputs as invariant
-from ._invariant.fitting import fit_layers
+from ._invariant.fitting import fit_layers, stored_layer
 from ._invariant.stages import with_stages
 from .dataset import Events
 from .frame_sampling import sample_frames
@@ -45,7 +45,6 @@ SUMMARIES = Summaries(
     edges_s=tuple(round(n / 120, 5) for n in (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 29, 38, 50, 66, 88, 120)),
 )
 _POOLED_FRAMES, _FRAMES_IN_EPOCH = 100, 45
-_STORED_DECIMALS = 4
 _DEEP_FAULT_WEIGHT = 4
 # Faults and sags are far from linear, so their mirror image is no real event.
 _UNMIRRORED = ("fault", "sag")
@@ -97,8 +96,8 @@ def _fit(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:
             later.append([array.copy() for array in classifier.coefs_ + classifier.intercepts_])
         del raw
         means = [np.mean(arrays, axis=0) for arrays in zip(*later[len(later) // 4 :], strict=True)]
-        layers = tuple(Layer(w, b) for w, b in zip(means[: len(means) // 2], means[len(means) // 2 :], strict=True))
-    return tuple(Layer(*(a.astype(float).round(_STORED_DECIMALS) for a in (x.weights, x.biases))) for x in layers or ())
+        layers = tuple(map(Layer, means[: len(means) // 2], means[len(means) // 2 :]))
+    return tuple(stored_layer(layer.weights, layer.biases) for layer in layers or ())
 
 
 def _pool(

@@ -46,12 +46,14 @@ def mean_of(perceptrons: list[tuple[Layer, ...]]) -> tuple[Layer, ...]:
     """They share the inputs, and each is one group of the later layers."""
     *hidden, outputs = zip(*perceptrons, strict=True)
     layers = [
-        _stored(np.hstack([x.weights for x in peers]), np.hstack([x.biases for x in peers]), len(peers) if depth else 1)
+        stored_layer(
+            np.hstack([x.weights for x in peers]), np.hstack([x.biases for x in peers]), len(peers) if depth else 1
+        )
         for depth, peers in enumerate(hidden)
     ]
     weights = np.vstack([x.weights for x in outputs]) / len(outputs)
-    return *layers, _stored(weights, np.mean([x.biases for x in outputs], axis=0), 1)
+    return *layers, stored_layer(weights, np.mean([x.biases for x in outputs], axis=0))
 
 
-def _stored(weights: np.ndarray, biases: np.ndarray, groups: int) -> Layer:
+def stored_layer(weights: np.ndarray, biases: np.ndarray, groups: int = 1) -> Layer:
     return Layer(weights.astype(float).round(_STORED_DECIMALS), biases.astype(float).round(_STORED_DECIMALS), groups)

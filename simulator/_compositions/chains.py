@@ -32,7 +32,13 @@ _AFTER_A_FALL: dict[str, float] = {
     "setpoint_step": 1,
 }
 _AFTER_A_SHIFT = {"power_imbalance": 2, "ringing": 2, "neighbour_trip": 1, "tap_step": 0.5}
-_AFTER_A_SWITCHING = {"tap_step": 1, "capacitor_switch": 1, "load_switch": 1, "setpoint_step": 1, "power_imbalance": 1}
+_AFTER_A_SWITCHING: dict[str, float] = {
+    "tap_step": 1,
+    "capacitor_switch": 1,
+    "load_switch": 1,
+    "setpoint_step": 1,
+    "power_imbalance": 1,
+}
 #: What each cause tends to bring on, with relative chances.
 _CONSEQUENCES: dict[str, dict[str, float]] = {
     **dict.fromkeys(("fault", "balanced_sag", "unbalanced_sag"), _AFTER_A_DIP),

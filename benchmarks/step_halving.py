@@ -19,7 +19,7 @@ def change(slot: Slot, settings: EventSettings) -> float:
 
 
 if __name__ == "__main__":
-    settings = load_params(Path(__file__).parents[1] / "params.yaml").simulate
+    settings = load_params(Path(__file__).parents[1] / "tests/data/params-format-1.yaml").simulate
     settings = settings.but(instrument=settings.instrument.but(bits=(24,)))
     plan = plan_events(settings)
     print(f"{'kind':20}  median  second worst  worst (% of the peak)")

@@ -23,7 +23,7 @@ def overview(metrics: Mapping[str, Metrics]) -> Figure:
     rows = np.arange(len(table))
     for axes, name, title in (
         (dependability, "dependability", f"Islands detected, of {table['islands'].iloc[0]:.0f}"),
-        (security, "security", f"Other events ridden through, of {table['non_islands'].iloc[0]:.0f}"),
+        (security, "security", f"No false trip, of {table['non_islands'].iloc[0]:.0f}"),
     ):
         axes.hlines(rows, 100 * table[f"{name}_low"], 100 * table[f"{name}_high"], color=BLUE)
         axes.plot(100 * table[name], rows, "o", color=BLUE, markersize=5)

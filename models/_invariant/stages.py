@@ -12,10 +12,11 @@ from ..dataset import Events
 from ..thresholds import allowed_false_trips
 
 #: The last stage is the one that a deep fault does not restrain.
-_WINDOWS_S = (0.0333, 0.25, 1.0, 0.3)
-#: Of the false trips that the target allows. One event often trips several stages, which leaves a margin.
-_SHARES = (0.4, 0.25, 0.2, 0.15)
-_TAIL_EVENTS = 40
+_WINDOWS_S = (0.05, 0.2, 1.0, 0.3)
+#: Of the false trips that the target allows. They add up to more than one, as an event often trips several stages.
+_SHARES = (0.3, 0.45, 0.4, 0.15)
+#: A fit to fewer scatters more from one draw of events to the next.
+_TAIL_EVENTS = 100
 _RESOLUTION = 1e-4
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,10 @@ from islanding.features.frames import NAMES
 from islanding.pipeline._shipped import changed_since_shipping, shipped_model
 from islanding.records.io import write_record
 from islanding.relay.replay import ReadOptions
-from islanding.simulator.actions import Open
+from islanding.simulator.actions import Fault, Open
 from islanding.simulator.events import run_event
 from islanding.simulator.feeder_file import load_feeder
-from islanding.simulator.grid import Ambient
+from islanding.simulator.grid import Ambient, FrequencyRamp, GridSwing, VoltageChange
 from islanding.simulator.instrument import Instrument, sample
 from islanding.simulator.plan import plan_events
 from islanding.simulator.solver import simulate
@@ -114,12 +115,43 @@ def test_a_rating_that_is_30_percent_off_adds_no_trip(detector, events, scale):
             assert detector.trip_s(extract(replace(record, mva=record.mva * scale))) is None
 
 
-@pytest.mark.parametrize("offset_hz", [-2.5, 0, 1.5])
-@pytest.mark.parametrize("at_s", [0.07, 3.0])
-def test_an_island_is_seen_at_any_frequency_and_however_long_the_past(detector, offset_hz, at_s):
-    ambient = Ambient(offset_hz, [(0.02, 0.3, 1.0)], load_jitter=0.005)
-    island = simulate(load_feeder("gomes"), [Open("k0", at_s)], at_s + 0.3, ambient=ambient)
-    assert at_s < detector.trip_s(extract(sample(island, Instrument(snr_db=60)))) < at_s + 0.2
+@pytest.mark.parametrize(("feeder", "limit_s"), [("cable20", 0.15), ("gomes", 0.5)])
+def test_an_island_is_seen_as_soon_at_any_frequency_and_however_long_the_past(detector, feeder, limit_s):
+    """The voltage of gomes's island collapses, which at first looks like a sag of the grid."""
+    feeder, delays_s = load_feeder(feeder), []
+    for offset_hz, at_s in product([-2.5, 0, 1.5], [0.08, 3.0]):
+        ambient = Ambient(offset_hz, [(0.02, 0.3, 1.0)], load_jitter=0.005)
+        island = simulate(feeder, [Open(feeder.islanding_breakers()[0].name, at_s)], at_s + limit_s, ambient=ambient)
+        delays_s.append(detector.trip_s(extract(sample(island, Instrument(snr_db=60)))) - at_s)
+    assert 0 < min(delays_s) <= max(delays_s) < min(delays_s) + 0.08
+
+
+GRID_EVENTS = st.one_of(
+    st.builds(
+        lambda left_pu, rate_hz_s: [VoltageChange(0.5, left_pu, 0, "AB", 0.6), FrequencyRamp(0.6, 3, -rate_hz_s)],
+        st.floats(0.4, 0.9),
+        st.floats(0.1, 0.8),
+    ),
+    st.builds(lambda hz, mode_hz: [GridSwing(0.3, hz, mode_hz)], st.floats(0.03, 0.15), st.floats(0.15, 1.2)),
+    st.builds(lambda angle_deg: [VoltageChange(0.5, 1, angle_deg, "A")], st.floats(-60, 60)),
+    st.builds(
+        lambda rate_hz_s, ohm: [FrequencyRamp(0.1, 3, rate_hz_s), Fault("b6", "ABCG", ohm, 1.0)],
+        st.floats(-0.6, 0.6),
+        st.floats(40, 400),
+    ),
+)
+
+
+@given(GRID_EVENTS)
+def test_it_rides_through_a_moving_grid_on_a_feeder_that_it_never_saw(detector, actions):
+    run = simulate(load_feeder(DATA / "dpsim_feeder.yaml"), actions, 3, ambient=Ambient(load_jitter=0.005))
+    assert detector.trip_s(extract(sample(run, Instrument(snr_db=60)))) is None
+
+
+@pytest.mark.parametrize(("case", "is_island"), [("island_deficit", True), ("load_on", False), ("fault_ag", False)])
+def test_another_simulators_events(detector, case, is_island):
+    trip_s = detector.trip_s(ReadOptions(kv=11.9, mva=12.6).measure(shared(f"reference/dpsim/{case}.csv"))[1])
+    assert 0.6 < trip_s < 0.8 if is_island else trip_s is None
 
 
 def test_the_readme_has_its_true_count_on_the_real_records(detector):

@@ -175,8 +175,9 @@ def _sections(findings: Findings) -> dict[str, str]:
         shown = list(dict.fromkeys([name, *ranked[:3], *(n for n in ("classical_tuned", "svd_lda") if n in metrics)]))
         sections["Noise"] = _image(evidence_plots.against_noise(breakdown, shown), "scores against noise")
     if unseen := evidence.get("unseen_feeders"):
+        limit = f" It learns from at most {evidence['train_events']} events." if "train_events" in evidence else ""
         sections["Unseen feeders"] = _text(
-            f"{name} is trained and set again without each feeder and its machine, then scored on that feeder's test events."
+            f"{name} is trained and set again without each feeder and its machine, then scored on that feeder's test events.{limit}"
         ) + _table([{"feeder left out": feeder, **_counted(figures)} for feeder, figures in unseen.items()])
     checks = (
         [f"{name} tripped in {evidence['ambient_trips']} of {evidence['ambient_s'] / 60:g} minutes of ambient grid."]

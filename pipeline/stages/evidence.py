@@ -68,6 +68,7 @@ def run(project: Project, params: Params) -> None:
         outcomes = list(stream_shards(_without_feeder, folds, len(names), compute, "Leaving each feeder out"))
         pooled = Outcomes(np.concatenate([o.trip_s for o in outcomes]), np.concatenate([o.island_s for o in outcomes]))
         found["unseen_feeders"] = dict(zip([*names, "all together"], map(summarise, [*outcomes, pooled]), strict=True))
+        found["train_events"] = len(train)
 
     feeders = list(load_feeders(project, params.simulate).items())
     jobs = [

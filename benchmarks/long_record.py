@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-MODEL = Path(__file__).parents[1] / "tests" / "data" / "recommended-format-1.json"
+MODEL = Path(__file__).parents[1] / "data" / "shipped" / "recommended.json"
 WRITE = """
 import sys, numpy as np
 from islanding.records.io import write_record

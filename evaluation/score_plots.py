@@ -53,7 +53,7 @@ def detection_times(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Fi
         axes.axhline(1e3 * DEADLINE_S, color=GREY, linewidth=0.8)
         axes.set(title=name, yscale="log", ylim=(1, 6000))
         axes.set_xscale("symlog", linthresh=5)
-        axes.set_xticks([-50, -20, -5, 0, 5, 20, 50], ["-50", "-20", "-5", "0", "5", "20", "50"])
+        axes.set_xticks([-50, -20, -5, 0, 5, 20, 50], ["-50", "-20", "-5", "0", "5", "20", "50"], fontsize=8)
         axes.set_yticks([10, 100, 1000], ["10", "100", "1000"])
         axes.minorticks_off()
     figure.supxlabel("active-power surplus in the island, % of the generator's rating (linear within 5%)", fontsize=11)

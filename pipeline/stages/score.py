@@ -98,9 +98,8 @@ def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> 
         replay=[_replay_command(event, params.recordings.folder) for event in table.to_dict("records")],
     )
     # A moving grid can carry a mismatch a little beyond the widest band.
-    table["mismatch"] = pd.cut(table["largest_pu"].clip(upper=bands_pu[-1]), [-1, *bands_pu], labels=labels).astype(
-        object
-    )
+    banded_pu = table["largest_pu"].clip(upper=bands_pu[-1])
+    table["mismatch"] = pd.cut(banded_pu, [-1, *bands_pu], labels=labels).astype(object)
     if "snr_db" in table:
         table["noise"] = [
             None if np.isnan(db) else f"{db // 10 * 10:.0f} to {db // 10 * 10 + 10:.0f} dB" for db in table["snr_db"]

@@ -1,39 +1,61 @@
+# A stage depends on every file that it imports or reads.
+# Its stamp stands for what DVC cannot see: installed code, libraries, and the order of its parameters' keys.
 stages:
   check:
     cmd: islanding stage check
-    deps: [params.yaml, data/feeders, pipeline/params.py, pipeline/stages/check.py]
-    outs: [data/params.checked]
+    meta: {format_version: 2}
+    always_changed: true
+    deps: [params.yaml, data/feeders]
+    outs: [data/params.checked, data/stamps]
 
   simulate:
     cmd: islanding stage simulate
-    deps:
-      - data/params.checked
-      - data/feeders
-      - simulator
-      - pipeline/dataset_files.py
-      - pipeline/stages/simulate.py
+    deps: [
+      data/stamps/simulate.txt, data/feeders,
+      __init__.py, features/frames.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, simulator, studies/location/settings.py,
+      studies/transition/settings.py,
+    ]
     params: [simulate]
     outs: [data/events]
 
   features:
     cmd: islanding stage features
-    deps:
-      - data/events
-      - features
-      - records/record.py
-      - pipeline/dataset_files.py
-      - pipeline/stages/features.py
+    deps: [
+      data/stamps/features.txt, data/events,
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/features.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+    ]
     outs: [data/features]
 
   recordings:
     cmd: islanding stage recordings
-    deps: [data/params.checked, "${recordings.folder}", records, features, pipeline/labels.py, pipeline/stages/recordings.py]
+    deps: [
+      data/stamps/recordings.txt, "${recordings.folder}",
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/recordings.py, records, relay, simulator/_waves.py,
+      simulator/elements.py, simulator/grid.py, simulator/plan.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
     params: [recordings, simulate.splits, simulate.seed]
     outs: [data/recorded_training, data/recorded_testing]
 
   train:
     cmd: islanding stage train
-    deps: [data/features, data/recorded_training, models, relay, pipeline/stages/train.py]
+    deps: [
+      data/stamps/train.txt, data/features, data/recorded_training,
+      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/train.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+    ]
     params: [detectors, sample, security_target]
     outs:
       # `persist` lets the stage keep each model whose own recipe has not changed.
@@ -41,35 +63,31 @@ stages:
 
   typetest:
     cmd: islanding stage typetest
-    deps:
-      - data/feeders
-      - data/models
-      - features
-      - records/record.py
-      - relay
-      - simulator
-      - studies/typetest
-      - pipeline/_typetest_results.py
-      - pipeline/_typetest_runs.py
-      - pipeline/cards.py
-      - pipeline/stages/typetest.py
+    deps: [
+      data/stamps/typetest.txt, data/feeders, data/models,
+      __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shipped.py, pipeline/_typetest_results.py,
+      pipeline/_typetest_runs.py, pipeline/cards.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/stages/typetest.py, records, relay, simulator, studies/location/settings.py,
+      studies/transition/settings.py, studies/typetest,
+    ]
     params: [detectors]
     outs:
       - reports/typetest.json: {cache: false}
 
   score:
     cmd: islanding stage score
-    deps:
-      - data/features
-      - data/models
-      - data/recorded_testing
-      - reports/typetest.json
-      - evaluation
-      - models/dataset.py
-      - relay
-      - pipeline/_typetest_results.py
-      - pipeline/stages/score.py
-    params: [detectors]
+    deps: [
+      data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/typetest.json,
+      __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shell.py,
+      pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/score.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay,
+      simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [detectors, recordings.folder]
     outs:
       - data/cards
       - reports/trips.csv: {cache: false}
@@ -80,91 +98,95 @@ stages:
 
   evidence:
     cmd: islanding stage evidence
-    deps:
-      - data/features
-      - data/recorded_training
-      - data/recorded_testing
-      - data/models/${evidence.detector}.json
-      - evaluation/evidence.py
-      - evaluation/leakage.py
-      - pipeline/stages/evidence.py
-    params: [evidence]
+    deps: [
+      data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
+      "data/models/${evidence.detector}.json",
+      __init__.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py, features, models,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/evidence.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
     metrics:
       - reports/evidence.json: {cache: false}
 
   report:
     cmd: islanding stage report
-    deps:
-      - data/models
-      - reports/breakdown.csv
-      - reports/evidence.json
-      - reports/metrics.json
-      - reports/plots
-      - reports/trips.csv
-      - reports/typetest.json
-      - evaluation
-      - pipeline/_typetest_results.py
-      - pipeline/stages/report.py
-    outs:
-      - reports/report.html: {cache: false}
+    deps: [
+      data/stamps/report.txt, data/models, reports/breakdown.csv, reports/evidence.json, reports/metrics.json,
+      reports/plots, reports/trips.csv, reports/typetest.json,
+      __init__.py, evaluation/evidence_plots.py, evaluation/figures.py, evaluation/model_card.py, evaluation/report.py,
+      evaluation/scores.py, evaluation/zones.py, features, models/dataset.py, pipeline/__init__.py,
+      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shipped.py,
+      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_waves.py,
+      simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [detectors]
+    outs: [reports/report.html]
 
   reproduce:
     cmd: islanding stage reproduce
-    deps:
-      - data/params.checked
-      - data/feeders
-      - evaluation/curve_plots.py
-      - evaluation/figures.py
-      - evaluation/scores.py
-      - features
-      - models
-      - relay
-      - simulator
-      - studies/reproduction
-      - pipeline/stages/reproduce.py
+    deps: [
+      data/stamps/reproduce.txt, data/feeders,
+      __init__.py, evaluation/curve_plots.py, evaluation/figures.py, evaluation/scores.py, features, models/damicore.py,
+      models/dataset.py, models/fast_newman.py, models/ncd.py, models/neighbor_joining.py, models/settings.py,
+      models/svd_lda.py, models/train_damicore.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/stages/reproduce.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay,
+      simulator, studies/location/settings.py, studies/reproduction, studies/transition/settings.py,
+    ]
     params: [reproduce]
     outs:
       - reports/reproduction: {cache: false}
 
-  track:
-    cmd: islanding stage track
-    deps:
-      - data/models
-      - reports/metrics.json
-      - reports/report.html
-      - reports/reproduction
-      - reports/trips.csv
-      - reports/typetest.json
-      - pipeline/_typetest_results.py
-      - pipeline/tracking.py
-    params: [simulate, detectors]
-    outs:
-      # As an output, a deleted database makes this stage run again. `persist` keeps DVC from emptying it,
-      # and from restoring the stage from the run cache, which would log nothing.
-      - mlflow.db: {cache: false, persist: true}
-
   export:
     cmd: islanding stage export
-    deps: [data/models, data/cards, records, features, relay, pipeline/wheel.py]
-    params: [export]
+    deps: [
+      data/stamps/export.txt, data/cards, data/feeders, data/models,
+      LICENSE, __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_dvc/launch.py,
+      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware, pipeline/params.py,
+      pipeline/project.py, pipeline/stages/export.py, pipeline/wheel.py, records, relay, simulator,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [export, detectors]
     outs:
       - dist: {cache: false, persist: true}
 
   ship:
     cmd: islanding stage ship
-    deps:
-      - data/cards
-      - data/feeders
-      - data/models
-      - features
-      - models
-      - relay
-      - simulator
-      - pipeline/_shipped.py
-      - pipeline/stages/ship.py
+    deps: [
+      data/stamps/ship.txt, data/cards, data/feeders, data/models,
+      __init__.py, evaluation/model_card.py, features, models, pipeline/__init__.py, pipeline/_dvc/launch.py,
+      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/params.py, pipeline/project.py,
+      pipeline/stages/ship.py, records/errors.py, records/files.py, records/text.py, relay, simulator,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
     params: [simulate, recordings, sample, security_target, detectors]
     outs:
       - data/shipped: {cache: false, persist: true}
+
+  track:
+    cmd: islanding stage track
+    # DVC sees neither MLFLOW_TRACKING_URI nor what a store has lost. The stage logs only what is missing.
+    always_changed: true
+    deps: [
+      data/stamps/track.txt, data/cards, data/features, data/models, data/recorded_testing, data/recorded_training,
+      reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/trips.csv,
+      reports/typetest.json,
+      LICENSE, __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py,
+      evaluation/scores.py, features, models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
+      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py, pipeline/wheel.py, records, relay,
+      simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [simulate, recordings, sample, security_target, detectors, evidence, export, reproduce]
 
 plots:
   - reports/plots

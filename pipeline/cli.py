@@ -1,65 +1,22 @@
-"""The `islanding` command."""
+"""The `islanding` command. Every stage depends on this file, so the table of commands lies elsewhere."""
 
 import atexit
 import gc
 import logging
 import sys
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from .. import __version__
 from ..records.errors import InputError, describe
-from .commands import (
-    _typetest,
-    clustering,
-    feeders,
-    location,
-    projects,
-    recordings,
-    settings,
-    simulation,
-    studies,
-    transition,
-)
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    projects.init,
-    feeders.import_feeder,
-    simulation.simulate,
-    simulation.event,
-    recordings.inspect,
-    recordings.features,
-    recordings.replay,
-    projects.trial,
-    _typetest.typetest,
-    projects.export,
-    clustering.damicore,
-    settings.settings,
-    transition.transition,
-    location.locate,
-    studies.reproduce,
-    projects.stage,
-):
-    app.command()(command)
 
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .commands._app import app
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _islanding(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """From a feeder description to a tested anti-islanding relay."""
+    return app
 
 
 def main() -> None:
@@ -68,6 +25,16 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
-        app()
+        _run(sys.argv[1:])
     except (InputError, OSError) as error:
         sys.exit(describe(error))
+
+
+def _run(words: list[str]) -> None:
+    from ._dvc.launch import STAGES, run_stage
+
+    # A stage imports no other command's code, which DVC would then have to watch.
+    if words in (["stage", name] for name in STAGES):
+        run_stage(words[1])
+    else:
+        __getattr__("app")()

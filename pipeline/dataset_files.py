@@ -7,18 +7,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress, islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..features.frames import INVARIANT_INDICES, NAMES, Frames
-from ..models.dataset import Events
 from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
 from ..records.record import Record
 from .project import Project
 from .shards import shard_path
+
+if TYPE_CHECKING:
+    from ..models.dataset import Events
 
 FORMAT_VERSION = 2
 _FORMAT_1_NAMES = [name for name in NAMES if name not in INVARIANT_INDICES]
@@ -143,8 +145,11 @@ def open_split(project: Project, name: str) -> tuple[pd.DataFrame, Iterator[Fram
     )
 
 
-def load_split(project: Project, name: str, limit: int) -> Events:
+def load_split(project: Project, name: str, limit: int) -> "Events":
     """Return at most `limit` events of a split. The simulated ones are in random order, so these are a sample."""
+    # Imported here, or a change to the detectors would simulate every event again.
+    from ..models.dataset import Events
+
     table, frames = open_split(project, name)
     return Events(table.head(limit), list(islice(frames, limit)))
 
@@ -158,8 +163,7 @@ def describe_events(table: pd.DataFrame) -> str:
 
 
 def data_hash(project: Project, splits: Sequence[str] = ("train", "test")) -> str:
-    """Return one hash of the simulated features and the recordings in `splits`."""
-    hashes = [
-        Dataset.open(folder).manifest["data_hash"] for folder in (project.features, *map(project.recorded, splits))
-    ]
+    """Return one hash of the simulated features, the recordings in `splits`, and whether those replace them."""
+    manifests = [Dataset.open(folder).manifest for folder in (project.features, *map(project.recorded, splits))]
+    hashes = [manifest["data_hash"] + (" replaces" if manifest.get("replaces") else "") for manifest in manifests]
     return hashlib.sha256("".join(hashes).encode()).hexdigest()

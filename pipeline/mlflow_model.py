@@ -4,9 +4,24 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from mlflow.exceptions import MlflowException
 from mlflow.models.model import set_model
 from mlflow.pyfunc.model import PythonModel, PythonModelContext
+
+_COLUMNS = ("time_s", "va", "vb", "vc", "ia", "ib", "ic")
+
+
+class _Answer(pd.DataFrame):
+    """MLflow's server writes what `to_dict` gives as JSON, which has null but no NaN."""
+
+    def to_dict(self, *args: Any, **kwargs: Any) -> Any:
+        return pd.DataFrame(self).astype(object).where(self.notna(), None).to_dict(*args, **kwargs)
+
+    def __reduce__(self) -> Any:
+        # Another process could not import this class.
+        return pd.DataFrame, (pd.DataFrame(self),)
 
 
 class RelayModel(PythonModel):
@@ -21,10 +36,20 @@ class RelayModel(PythonModel):
     def predict(self, context: PythonModelContext, model_input, params: dict[str, Any] | None = None) -> Any:  # noqa: ANN001
         modules = ("records.columns", "records.assembly", "records.io", "features.extractor")
         columns, assembly, io, extractor = (import_module(f"islanding_relay.{name}") for name in modules)
-        recording = columns.array_recording({name: model_input[name].to_numpy(float) for name in model_input})
         ratings = {name: value or None for name, value in (params or {}).items()}
-        record = io.assume_ratings(replace(assembly.assemble(recording, assembly.Choices()), **ratings))
-        return pd.DataFrame({"trip_s": [self._model.detector.trip_s(extractor.extract(record))]}, dtype=float)
+        try:
+            recording = columns.array_recording(_numbers(pd.DataFrame(model_input)))
+            record = io.assume_ratings(replace(assembly.assemble(recording, assembly.Choices()), **ratings))
+            trip_s = self._model.detector.trip_s(extractor.extract(record))
+        except (ValueError, TypeError) as error:
+            raise MlflowException.invalid_parameter_value(f"The record is refused: {error}") from None
+        return _Answer({"trip_s": [trip_s]}, dtype=float)
+
+
+def _numbers(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    if missing := [name for name in _COLUMNS if name not in table]:
+        raise ValueError(f"it has no column {missing[0]}. Send {', '.join(_COLUMNS)}.")
+    return {name: table[name].to_numpy(float) for name in _COLUMNS}
 
 
 set_model(RelayModel())

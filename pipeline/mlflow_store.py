@@ -3,14 +3,23 @@
 import logging
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import mlflow
+from filelock import FileLock
 from mlflow import MlflowClient
+from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import SQLAlchemyError
 
 from ..records.errors import InputError, suggest
 from ..relay.model_file import Model, load_model
+from ._mlflow.relocation import relocate_artifacts
+from ._mlflow.server import check_server, without_password
 from .cards import CARD
 from .project import RECOMMENDED, Project
 
@@ -23,48 +32,99 @@ def home(project: Project) -> Path:
     return Path(os.environ.get("DVC_ROOT") or project.root).resolve()
 
 
+def _tracking_uri(project: Project) -> str:
+    own = URL.create("sqlite", database=(home(project) / "mlflow.db").as_posix())
+    return os.environ.get("MLFLOW_TRACKING_URI") or own.render_as_string()
+
+
+def _database_file(project: Project) -> Path | None:
+    uri = _tracking_uri(project)
+    database = make_url(uri).database if uri.startswith("sqlite:") else None
+    return Path(database).resolve() if database else None
+
+
+def _is_shared(project: Project) -> bool:
+    """Whether other projects may log to the same store."""
+    return _database_file(project) != home(project) / "mlflow.db"
+
+
 def connect(project: Project) -> MlflowClient:
     for chatty in ("mlflow", "alembic"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{(home(project) / 'mlflow.db').as_posix()}"
+    uri, database = _tracking_uri(project), _database_file(project)
+    check_server(uri)
+    if database and not _is_shared(project):
+        relocate_artifacts(database, EXPERIMENT, database.with_name("mlruns"))
+    was_given = bool(os.environ.get("MLFLOW_TRACKING_URI"))
     mlflow.set_tracking_uri(uri)
+    if not was_given:
+        # MLflow has just set it, which would send this process's next project to the same database.
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
     return MlflowClient(uri)
+
+
+@contextmanager
+def _connection(project: Project) -> Iterator[MlflowClient]:
+    """Yield a client. A database file has one at a time, since two that both set it up break it."""
+    try:
+        database = _database_file(project)
+        with FileLock(f"{database}.lock") if database else nullcontext():
+            yield connect(project)
+    except (MlflowException, SQLAlchemyError) as error:
+        uri = _tracking_uri(project)
+        check_server(uri)
+        cause = str(error).splitlines()[0].replace(uri, without_password(uri))
+        raise InputError(
+            f"MLflow at {without_password(uri)}: {cause} Check MLFLOW_TRACKING_URI and mlflow.db."
+        ) from None
 
 
 def open_experiment(client: MlflowClient, project: Project) -> str:
     """Return the experiment's id, creating it or taking it out of the bin if need be."""
     experiment = client.get_experiment_by_name(EXPERIMENT)
     if experiment is None:
+        database = _database_file(project)
         # A server has an artifact store of its own.
-        is_file = client.tracking_uri.startswith("sqlite:")
-        artifacts = (home(project) / "mlruns").as_uri() if is_file else None
-        # Without the tag, the UI opens on its pages for language models.
-        return client.create_experiment(EXPERIMENT, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+        artifacts = database.with_name("mlruns").as_uri() if database else None
+        try:
+            # Without the tag, the UI opens on its pages for language models.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            return client.create_experiment(EXPERIMENT, artifacts, tags)
+        except MlflowException:
+            # Another project on the server may have been quicker.
+            if (experiment := client.get_experiment_by_name(EXPERIMENT)) is None:
+                raise
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id
 
 
-def model_of_run(project: Project, run_id: str, detector: str | None) -> tuple[Model, str]:
-    """Return a child run's model and card, or those of `detector` under a parent run."""
+def _children(client: MlflowClient, parent: Run) -> dict[str, Run]:
+    runs = client.search_runs([parent.info.experiment_id], f"tags.mlflow.parentRunId = '{parent.info.run_id}'")
+    return {run.data.tags.get("detector", ""): run for run in runs}
+
+
+@contextmanager
+def _detector_run(project: Project, run_id: str, detector: str | None) -> Iterator[tuple[MlflowClient, Any]]:
+    """Yield a client, and the child run `run_id` or that of `detector` under the parent run `run_id`."""
     if not os.environ.get("MLFLOW_TRACKING_URI") and not (home(project) / "mlflow.db").is_file():
         raise InputError(f"There is no mlflow.db in {home(project)}. Run 'dvc repro', or set MLFLOW_TRACKING_URI.")
-    client = connect(project)
-    try:
-        run = client.get_run(run_id)
-        runs = [run]
-        if "detector" not in run.data.tags:
-            runs = client.search_runs([run.info.experiment_id], f"tags.mlflow.parentRunId = '{run.info.run_id}'")
-        by_name = {each.data.tags.get("detector", ""): each for each in runs}
+    with _connection(project) as client:
+        try:
+            run = client.get_run(run_id)
+        except MlflowException as error:
+            raise InputError(
+                f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'mlflow ui'."
+            ) from None
+        by_name = {run.data.tags["detector"]: run} if "detector" in run.data.tags else _children(client, run)
         name = detector or run.data.tags.get("detector", RECOMMENDED)
         if name not in by_name:
             raise InputError(f"Run {run_id} has no detector '{name}'. {suggest(name, by_name)}")
-        with tempfile.TemporaryDirectory() as folder:
-            model, card = (
-                client.download_artifacts(by_name[name].info.run_id, n, folder) for n in (MODEL_ARTIFACT, CARD)
-            )
-            return load_model(model), Path(card).read_text(encoding="utf-8")
-    except MlflowException as error:
-        raise InputError(
-            f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'mlflow ui'."
-        ) from None
+        yield client, by_name[name]
+
+
+def model_of_run(project: Project, run_id: str, detector: str | None) -> tuple[Model, str]:
+    """Return a child run's model and card, or those of `detector` under a parent run."""
+    with _detector_run(project, run_id, detector) as (client, run), tempfile.TemporaryDirectory() as folder:
+        model, card = (client.download_artifacts(run.info.run_id, name, folder) for name in (MODEL_ARTIFACT, CARD))
+        return load_model(model), Path(card).read_text(encoding="utf-8")

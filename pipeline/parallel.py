@@ -1,13 +1,9 @@
 """Run a function over shards, on the local cores or a Dask cluster, with a progress bar."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from functools import partial
-from importlib import import_module
 from typing import Any, TypeVar
-from uuid import uuid4
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -22,7 +18,6 @@ Job = tuple[Any, ...]
 _LOG_LINES = 10
 # Results are taken in order, so one slow job must not leave the other workers idle.
 _JOBS_AHEAD = 4
-_CONNECT_TIMEOUT_S = 15
 _WORKER_ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
@@ -53,7 +48,7 @@ def stream_shards(
     """
     if count:
         results = (
-            _on_cluster(function, jobs, compute.scheduler)
+            _on_cluster(function, jobs, compute.scheduler, compute.worker_wait_s)
             if compute.scheduler
             else _on_cores(function, jobs, count, compute.workers)
         )
@@ -101,25 +96,14 @@ def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, 
         ) from None
 
 
-def _on_cluster(function: Callable[..., Result], jobs: Iterable[Job], address: str) -> Iterator[Result]:
-    try:
-        distributed = import_module("distributed")
-    except ImportError:
-        raise InputError("compute.scheduler needs an extra package: pip install 'dask[distributed]'") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start it, or clear compute.scheduler."
-        ) from None
+def _on_cluster(
+    function: Callable[..., Result], jobs: Iterable[Job], address: str, worker_wait_s: float
+) -> Iterator[Result]:
+    from ._cluster import open_cluster
 
-    def submit(job: Job) -> Any:
-        # As one opaque call, the job stays with the scheduler, which can hand it to another worker if one dies.
-        return client.submit(partial(_on_one_thread, function, job), key=f"{function.__name__}-{uuid4().hex}")
+    with open_cluster(address, worker_wait_s) as cluster:
 
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        try:
-            yield from _in_order(submit, jobs, lambda: _JOBS_AHEAD * max(sum(client.nthreads().values()), 1))
-        except (distributed.KilledWorker, CancelledError) as error:
-            raise InputError(f"The cluster lost a job for good ({error}). Check its workers and run again.") from None
+        def submit(job: Job) -> Any:
+            return cluster.submit(partial(_on_one_thread, function, job), function.__name__)
+
+        yield from _in_order(submit, jobs, lambda: _JOBS_AHEAD * max(cluster.threads(), 1))

@@ -2,24 +2,27 @@
 
 import re
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..models.settings import Recipe, parse_recipe
 from ..records.errors import InputError, suggest
-from ..relay.model_file import NAME_PATTERN
 from ..simulator.schema import Strict, read_yaml, validate
 from ..simulator.settings import EventSettings
 from ..studies.location.settings import LocationSettings
 from ..studies.transition.settings import TransitionSettings
 from .project import RECOMMENDED
 
+if TYPE_CHECKING:
+    from ..models.settings import Recipe
+
 
 class Compute(Strict):
     workers: int = Field(default=0, ge=0)
     #: A Dask scheduler's address, or None for the local cores.
     scheduler: str | None = None
+    #: How long a stage waits while the scheduler has no workers.
+    worker_wait_s: float = Field(default=30, ge=0)
 
 
 class Sample(Strict):
@@ -56,8 +59,8 @@ class Reproduce(Strict):
     studies: tuple[Literal["marchesan", "gomes"], ...] = ("marchesan", "gomes")
 
 
-class Params(Strict):
-    format_version: Literal[1, 2] = 1
+class _Sections(Strict):
+    format_version: Literal[1, 2, 3] = 1
     compute: Compute = Compute()
     simulate: EventSettings
     sample: Sample = Sample()
@@ -71,11 +74,7 @@ class Params(Strict):
     location: LocationSettings = LocationSettings()
 
     @model_validator(mode="after")
-    def _detectors_are_sound(self) -> Self:
-        for name in self.detectors:
-            if not re.fullmatch(NAME_PATTERN, name):
-                raise ValueError(f"detectors.{name}: use lower-case words joined by _.")
-            self.recipe(name)
+    def _sections_agree(self) -> Self:
         if not self.simulate.events and (self.recordings.use, self.recordings.simulated) != ("all", "replace"):
             raise ValueError(
                 "simulate.events can be 0 only with recordings.use: all and recordings.simulated: replace."
@@ -85,7 +84,21 @@ class Params(Strict):
                 raise ValueError(f"{section}.detector: no '{name}'. {suggest(name, self.detectors)}")
         return self
 
-    def recipe(self, name: str) -> Recipe:
+
+class Params(_Sections):
+    @model_validator(mode="after")
+    def _detectors_are_sound(self) -> Self:
+        from ..relay.model_file import NAME_PATTERN
+
+        for name in self.detectors:
+            if not re.fullmatch(NAME_PATTERN, name):
+                raise ValueError(f"detectors.{name}: use lower-case words joined by _.")
+            self.recipe(name)
+        return self
+
+    def recipe(self, name: str) -> "Recipe":
+        from ..models.settings import parse_recipe
+
         if name not in self.detectors:
             raise InputError(f"No detector '{name}' in params.yaml. {suggest(name, self.detectors)}")
         return parse_recipe(self.detectors[name], f"detectors.{name}")
@@ -93,3 +106,9 @@ class Params(Strict):
 
 def load_params(path: Path) -> Params:
     return validate(Params, read_yaml(path), path)
+
+
+def _load_sections(path: Path) -> Params:
+    """Return the parameters with the detectors' recipes unchecked, until `recipe` asks for one."""
+    sections = validate(_Sections, read_yaml(path), path)
+    return Params.model_construct(sections.model_fields_set, **dict(sections))

@@ -6,6 +6,9 @@ from pathlib import Path
 RECOMMENDED = "recommended"
 #: The installed package, which carries the default dvc.yaml, params.yaml and feeders.
 PACKAGE_ROOT = Path(__file__).parents[1]
+#: The studies outside the default run. Each has a folder in reports, with the settings that made it.
+_STUDIES = ("transition", "location", "unseen")
+_STUDY_SETTINGS = "settings.json"
 
 
 @dataclass(frozen=True)

@@ -1,39 +1,27 @@
 """`islanding init`: a DVC project that runs on the installed package."""
 
-import io
 import shutil
 import subprocess
 from pathlib import Path
 
-from ruamel.yaml import YAML
-
 from ..records.errors import InputError
 from ..records.files import write_text
 from ..simulator.feeder_file import shipped_feeders
+from ._dvc.code import PIPELINE_FILES
+from ._dvc.pipeline_files import new_pipeline_file
 from .project import PACKAGE_ROOT
 
-_DATA_PREFIXES = ("data/", "reports", "params.yaml", "${")
-_GITIGNORE = "/data/*\n!/data/feeders/\n!/data/recordings/\n/dist/\n/dvc_plots/\n/mlflow.db*\n/mlruns/\n"
+_GITIGNORE = (
+    "/data/*\n!/data/feeders/\n!/data/recordings/\n/dist/\n/dvc_plots/\n/mlflow.db*\n/mlruns/\n/reports/report.html\n"
+)
+_GITATTRIBUTES = "# DVC hashes bytes, so git must leave line ends alone.\n* -text\n"
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
-
-
-def _stages_without_code(name: str) -> str:
-    """A project has no source folders to depend on, and no package to ship a model in."""
-    yaml = YAML()
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    content = yaml.load(PACKAGE_ROOT / name)
-    content["stages"].pop("ship", None)
-    for stage in content["stages"].values():
-        stage["deps"] = [path for path in stage["deps"] if path.startswith(_DATA_PREFIXES)]
-    text = io.StringIO()
-    yaml.dump(content, text)
-    return text.getvalue()
 
 
 def init_project(folder: Path) -> None:
     has_git = shutil.which("git") is not None
     files = {
-        **{name: _stages_without_code(name) for name in ("dvc.yaml", "studies/dvc.yaml")},
+        **{name: new_pipeline_file(name) for name in PIPELINE_FILES},
         "params.yaml": (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8"),
         ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
         "data/recordings/labels.csv": "file,kind,event_s,kv,mva\n",
@@ -44,7 +32,8 @@ def init_project(folder: Path) -> None:
         raise InputError(f"{folder / taken[0]} exists, and nothing was changed. Name a new or empty folder.")
     for name, text in files.items():
         write_text(folder / name, text)
-    with (folder / ".gitignore").open("a", encoding="utf-8") as ignored:
-        ignored.write(("\n" if ignored.tell() else "") + _GITIGNORE)
+    for name, text in {".gitignore": _GITIGNORE, ".gitattributes": _GITATTRIBUTES}.items():
+        with (folder / name).open("a", encoding="utf-8", newline="") as stream:
+            stream.write(("\n" if stream.tell() else "") + text)
     if has_git:
         subprocess.run(["git", "init", "--quiet"], cwd=folder, check=True)

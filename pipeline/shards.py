@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..records.files import atomic_path
+from ._dvc.code import digest_of
 from .parallel import Job, stream_shards
 from .params import Compute
-from .project import PACKAGE_ROOT
 
 
 def shard_path(folder: Path, shard: int) -> Path:
@@ -17,8 +17,7 @@ def shard_path(folder: Path, shard: int) -> Path:
 
 
 def code_digest(*folders: str) -> str:
-    paths = sorted(path for folder in folders for path in (PACKAGE_ROOT / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    return digest_of(folders, suffixes=(".py",))
 
 
 class Workshop:

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
 from ..simulator.schema import Strict
-from .project import Project
+from .project import _STUDIES, _STUDY_SETTINGS, Project
 
-STUDIES = ("transition", "location", "unseen")
-SETTINGS = "settings.json"
+STUDIES = _STUDIES
+SETTINGS = _STUDY_SETTINGS
 
 
 @contextmanager
@@ -24,7 +25,11 @@ def study_folder(project: Project, name: str, settings: Strict, summary: dict[st
 
 
 def log_study_folder(project: Project, name: str) -> None:
-    from .tracking import log_side_study, tracking
+    from ._mlflow.runs import log_side_study, tracking
 
-    with tracking(project):
-        print(log_side_study(project, name), file=sys.stderr)
+    try:
+        with tracking(project):
+            print(log_side_study(project, name), file=sys.stderr)
+    except InputError as error:
+        # Failing would have DVC repeat the study, and the track stage logs it anyway.
+        print(f"The study is not logged yet. {error}", file=sys.stderr)

@@ -17,11 +17,11 @@ from ..simulator.events import run_event
 from ..simulator.feeder import Feeder
 from ..simulator.plan import Slot, plan_events
 from ..simulator.settings import EventSettings
+from ._feeders import load_feeders
 from .dataset_files import in_shards, pack, read_rows
 from .params import Params
 from .project import Project
 from .shards import Workshop, code_digest
-from .stages.check import load_feeders
 from .stages.simulate import simulation_inputs
 
 #: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
@@ -47,7 +47,8 @@ def run_trial(project: Project, params: Params, models: Sequence[Model], events:
     """Write metrics.json, breakdown.csv and failures.csv into reports/trial, and return the metrics."""
     settings = params.simulate.but(events=events)
     feeders, shards = load_feeders(project, settings), in_shards(plan_events(settings))
-    inputs = [*simulation_inputs(settings, feeders), code_digest("features", "relay"), *map(model_to_json, models)]
+    code = code_digest("features", "relay", "pipeline/trial.py")
+    inputs = [*simulation_inputs(settings, feeders), code, *map(model_to_json, models)]
     workshop = Workshop(project.root / "data" / "trial", *inputs)
     workshop.make(
         _try_shard,

@@ -4,23 +4,31 @@ stages:
   transition:
     wdir: ..
     cmd: islanding stage transition
-    deps:
-      - data/feeders
-      - data/models
-      - data/recordings
-      - features
-      - relay
-      - simulator
-      - studies/transition
-      - pipeline/stages/transition.py
-    params: [transition]
+    deps: [
+      data/stamps/transition.txt, data/feeders, data/models,
+      __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/scores.py, features, models/dataset.py,
+      models/settings.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_mlflow, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py,
+      pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/stages/transition.py, pipeline/study_folder.py, records/errors.py, records/files.py, records/naming.py,
+      records/record.py, records/recording.py, records/table_layout.py, records/text.py, relay, simulator,
+      studies/location/settings.py, studies/reproduction/tables.py, studies/transition,
+    ]
+    params: [transition, detectors]
     outs:
       - reports/transition: {cache: false, persist: true}
 
   location:
     wdir: ..
     cmd: islanding stage location
-    deps: [data/feeders, records, simulator, studies/location, pipeline/stages/location.py]
+    deps: [
+      data/stamps/location.txt, data/feeders,
+      __init__.py, evaluation/figures.py, evaluation/model_card.py, features, models/settings.py, pipeline/__init__.py,
+      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
+      pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py, pipeline/mlflow_store.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/stages/location.py, pipeline/study_folder.py, records, relay,
+      simulator, studies/location, studies/reproduction/tables.py, studies/transition/settings.py,
+    ]
     params: [location, simulate.ambient, simulate.instrument]
     outs:
       - reports/location: {cache: false, persist: true}
@@ -28,15 +36,16 @@ stages:
   unseen:
     wdir: ..
     cmd: islanding stage unseen
-    deps:
-      - data/features
-      - data/recorded_training
-      - data/recorded_testing
-      - evaluation/scores.py
-      - models
-      - relay
-      - pipeline/dataset_files.py
-      - pipeline/stages/unseen.py
-    params: [evidence.detector, detectors, sample, security_target]
+    deps: [
+      data/stamps/unseen.txt, data/features, data/recorded_training, data/recorded_testing,
+      __init__.py, evaluation/model_card.py, evaluation/scores.py, features, models, pipeline/__init__.py,
+      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
+      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay,
+      simulator/_compositions/families.py, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+    ]
+    params: [evidence, detectors, sample, security_target]
     outs:
       - reports/unseen: {cache: false, persist: true}

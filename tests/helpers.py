@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ruamel.yaml import YAML
 
 from islanding.features.frames import NAMES, Frames
 from islanding.pipeline.params import load_params
@@ -63,6 +64,12 @@ def run(*command, cwd=None, ok=True, bin=BIN, env=None):
     assert (result.returncode == 0) == ok, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def edit_params(project, change):
+    params = YAML().load(project / "params.yaml")
+    change(params)
+    YAML().dump(params, project / "params.yaml")
 
 
 def damaged(content, rng):

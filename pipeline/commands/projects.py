@@ -1,31 +1,12 @@
 """Commands that start a project, run its stages and export its results."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from .._dvc.launch import Stage, run_stage
 from .options import AsJson, print_facts
-
-Stage = Literal[
-    "check",
-    "simulate",
-    "features",
-    "recordings",
-    "train",
-    "typetest",
-    "score",
-    "evidence",
-    "report",
-    "reproduce",
-    "track",
-    "export",
-    "ship",
-    "transition",
-    "location",
-    "unseen",
-]
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
@@ -38,11 +19,7 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
 
 def stage(name: Annotated[Stage, Argument(metavar="STAGE")]) -> None:
     """Run one stage of dvc.yaml. `dvc repro` calls this."""
-    from ..params import load_params
-    from ..project import Project
-
-    project = Project.around_here()
-    import_module(f"..stages.{name}", __package__).run(project, load_params(project.params))
+    run_stage(name)
 
 
 def trial(

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .options import AsJson, RecordOutput, print_facts
+from . import recordings
+from .options import AsJson, Plot, RecordOutput, print_facts
 
 
 def simulate(
@@ -67,6 +68,11 @@ def event(
     number: Annotated[int, Argument(metavar="NUMBER", help="The event column of reports/trips.csv.")],
     output: RecordOutput,
     as_json: AsJson = False,
+    replay: Annotated[bool, Option("--replay", help="Replay the record, and print the trips instead.")] = False,
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Replay it on this detector; repeatable.")
+    ] = None,
+    plot: Plot = None,
 ) -> None:
     """Write one event of the project's dataset as a record."""
     from ...records.io import write_record
@@ -75,5 +81,8 @@ def event(
 
     dataset = Dataset.open(Project.around_here().events)
     write_record(output, dataset.record(number))
+    if replay or detector or plot:
+        recordings.replay([output], detector, plot, as_json=as_json)
+        return
     row = dataset.table.iloc[[number]].dropna(axis=1).to_dict("records")[0]
     print_facts({"record": str(output), **{str(name): value for name, value in row.items()}}, as_json)

@@ -18,11 +18,11 @@ from ...simulator.events import run_event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot
 from ...simulator.settings import EventSettings
+from .._feeders import load_feeders
 from ..dataset_files import load_split
 from ..parallel import map_shards, stream_shards
 from ..params import Params
 from ..project import Project
-from .check import load_feeders
 
 _MINUTE_S = 60.0
 _RELIANCE_EVENTS, _TEST_EVENTS = 300, 2000

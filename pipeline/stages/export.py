@@ -1,12 +1,44 @@
-"""Build the relay package into dist/."""
+"""Build the relay package into dist/, and renew the C package if there is one."""
+
+import logging
+import math
+import tempfile
+from pathlib import Path
 
 from ...relay.model_file import load_model
-from ..cards import card_of
+from ..cards import card_of, combine
 from ..params import Params
 from ..project import Project
 from ..wheel import build_wheel
+
+_logger = logging.getLogger(__name__)
 
 
 def run(project: Project, params: Params) -> None:
     model = load_model(project.model(params.export.detector))
     print(build_wheel(model, card_of(project, model), project.dist, replace_others=True))
+    if (project.dist / "c" / "model.json").is_file():
+        _renew_c_package(project, params, project.dist / "c")
+
+
+def _renew_c_package(project: Project, params: Params, folder: Path) -> None:
+    """Export the same detectors again, as they are now."""
+    from ..firmware.package import build_c_package
+
+    exported = load_model(folder / "model.json")
+    names = exported.provenance.get("members", [exported.name])
+    if missing := [name for name in names if name not in params.detectors]:
+        _logger.warning("%s is left as it is, since params.yaml has no detector '%s'.", folder, missing[0])
+        return
+    models = [load_model(project.model(name)) for name in names]
+    model, card = combine([(each, card_of(project, each)) for each in models])
+    # Writing it anew would delete what the user has compiled there. Its size was the user's choice.
+    with tempfile.TemporaryDirectory() as scratch:
+        if _holds(folder, build_c_package(model, card, Path(scratch, "c"), math.inf)):
+            return
+    print(build_c_package(model, card, folder, math.inf))
+
+
+def _holds(folder: Path, wanted: Path) -> bool:
+    pairs = [(path, folder / path.relative_to(wanted)) for path in wanted.rglob("*") if path.is_file()]
+    return all(present.is_file() and present.read_bytes() == path.read_bytes() for path, present in pairs)

@@ -4,10 +4,11 @@ import io
 
 from ...features.extractor import extract
 from ...features.frames import NAMES
+from .._dvc.code import stage_software
 from ..dataset_files import Dataset, pack_frames, unpack_waveforms, write_index
 from ..params import Params
 from ..project import Project
-from ..shards import Workshop, code_digest, shard_path
+from ..shards import Workshop, shard_path
 
 
 def _extract_shard(waveforms: bytes) -> bytes:
@@ -16,10 +17,8 @@ def _extract_shard(waveforms: bytes) -> bytes:
 
 def run(project: Project, params: Params) -> None:
     events = Dataset.open(project.events)
-    workshop, count = (
-        Workshop(project.features, events.manifest["data_hash"], code_digest("features")),
-        len(events.shards),
-    )
+    workshop = Workshop(project.features, events.manifest["data_hash"], stage_software("features"))
+    count = len(events.shards)
     workshop.make(
         _extract_shard,
         lambda shard: (shard_path(events.folder, shard).read_bytes(),),

@@ -22,6 +22,7 @@ from ...records.files import atomic_path, write_json, write_table, write_text
 from ...relay.detector import Detector, first_time_s
 from ...relay.model_file import Model, load_model
 from ...relay.scored import Scored
+from .._shell import command_line
 from .._typetest_results import read_results
 from ..cards import card_name
 from ..dataset_files import Dataset, describe_events, open_split
@@ -87,8 +88,8 @@ def _score(
 
 def _replay_command(event: dict[Any, Any], folder: str) -> str:
     if not isinstance(event.get("file"), str):
-        return f"islanding event {event['event']:.0f} -o event.cfg && islanding replay event.cfg"
-    return f"islanding replay {shlex.quote(folder + '/' + event['file'])} {event['flags']}"
+        return f"islanding event {event['event']:.0f} -o event.cfg --replay"
+    return command_line(["islanding", "replay", f"{folder}/{event['file']}", *shlex.split(event["flags"])])
 
 
 def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> pd.DataFrame:

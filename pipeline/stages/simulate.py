@@ -4,11 +4,12 @@ from ...simulator.events import run_event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot, plan_events
 from ...simulator.settings import EventSettings
+from .._dvc.code import stage_software
+from .._feeders import load_feeders
 from ..dataset_files import in_shards, pack_waveforms, write_index
 from ..params import Params
 from ..project import Project
-from ..shards import Workshop, code_digest
-from .check import load_feeders
+from ..shards import Workshop
 
 
 def _simulate_shard(slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings) -> bytes:
@@ -19,7 +20,7 @@ def simulation_inputs(settings: EventSettings, feeders: dict[str, Feeder]) -> li
     return [
         settings.model_dump_json(),
         *(feeder.model_dump_json() for feeder in feeders.values()),
-        code_digest("simulator"),
+        stage_software("simulate"),
     ]
 
 

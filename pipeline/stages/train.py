@@ -7,7 +7,9 @@ recipe, data and code are unchanged is left as it is.
 import hashlib
 import json
 import sys
+from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,12 +19,14 @@ from ... import __version__
 from ...models.dataset import Events
 from ...models.settings import Candidates, DamicoreSettings, SvdLdaSettings, fixed_detector
 from ...records.errors import InputError
-from ...relay.model_file import Model, load_model, save_model
+from ...relay.model_file import Model, model_to_json, save_model
+from .._dvc.code import stage_software
 from ..dataset_files import Dataset, data_hash, describe_events, load_split
 from ..parallel import map_shards
 from ..params import Params
 from ..project import Project
-from ..shards import code_digest
+
+_SEAL = "inputs_hash"
 
 
 @lru_cache(maxsize=1)
@@ -30,7 +34,7 @@ def _splits(project: Project, train_limit: int, validation_limit: int, _data_has
     return load_split(project, "train", train_limit), load_split(project, "validation", validation_limit)
 
 
-def _train(project: Project, params: Params, name: str, provenance: dict[str, Any]) -> None:
+def _train(project: Project, params: Params, name: str, provenance: dict[str, Any], inputs: str) -> None:
     from ...models.training import train_detector
 
     train, validation = _splits(project, params.sample.train, params.sample.validation, provenance["data_hash"])
@@ -42,31 +46,59 @@ def _train(project: Project, params: Params, name: str, provenance: dict[str, An
     except InputError as error:
         raise InputError(f"detectors.{name}: {error}") from None
     notes["trained_on"] = describe_events(pd.concat([train.table, validation.table]))
-    save_model(project.model(name), Model(name, detector, provenance | notes))
+    _save(project, Model(name, detector, provenance | notes), inputs)
 
 
-def _is_current(project: Project, name: str, inputs_hash: str) -> bool:
+def _save(project: Project, model: Model, inputs: str) -> None:
+    seal = _seal(json.loads(model_to_json(model)), inputs)
+    save_model(project.model(model.name), replace(model, provenance=model.provenance | {_SEAL: seal}))
+
+
+def _seal(stored: dict[str, Any], inputs: str) -> str:
+    """Return a hash of a model's inputs and of the model itself, so that an edited file does not pass for current."""
+    provenance = {key: value for key, value in stored["provenance"].items() if key != _SEAL}
+    return hashlib.sha256(json.dumps([inputs, stored | {"provenance": provenance}]).encode()).hexdigest()[:16]
+
+
+def _sealed_file(path: Path) -> dict[str, Any] | None:
+    """Return the content of a model file that this stage wrote."""
     try:
-        return load_model(project.model(name)).provenance.get("inputs_hash") == inputs_hash
-    except InputError:
-        return False
+        stored = json.loads(path.read_bytes())
+        return stored if _SEAL in stored["provenance"] else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _is_current(project: Project, name: str, inputs: str) -> bool:
+    stored = _sealed_file(project.model(name))
+    return stored is not None and stored["provenance"][_SEAL] == _seal(stored, inputs)
+
+
+def _remove_dropped_models(project: Project, params: Params) -> None:
+    for path in project.model("*").parent.glob("*.json"):
+        stored = _sealed_file(path)
+        # Under another name it is the user's copy.
+        if stored and stored.get("name") == path.stem and path.stem not in params.detectors:
+            path.unlink()
 
 
 def run(project: Project, params: Params) -> None:
     data = {"data_hash": data_hash(project, ["train"]), "simulate": Dataset.open(project.features).manifest["settings"]}
-    code, jobs, changed = code_digest("models", "relay"), [], []
+    software, training = stage_software("train"), [params.sample.model_dump(), params.security_target]
+    jobs, changed = [], []
     for name, entry in params.detectors.items():
         detector = fixed_detector(params.recipe(name))
         provenance = {"islanding_version": __version__, "recipe": entry} | ({} if detector else data)
-        inputs = [provenance] if detector else [provenance, code, params.sample.model_dump(), params.security_target]
-        provenance["inputs_hash"] = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
-        if not _is_current(project, name, provenance["inputs_hash"]):
-            changed.append(name)
-            if detector:
-                save_model(project.model(name), Model(name, detector, provenance))
-            else:
-                jobs.append((project, params, name, provenance))
+        inputs = json.dumps([name, provenance, software, None if detector else training])
+        if _is_current(project, name, inputs):
+            continue
+        changed.append(name)
+        if detector:
+            _save(project, Model(name, detector, provenance), inputs)
+        else:
+            jobs.append((project, params, name, provenance, inputs))
     print(
         f"Training: {', '.join(changed) or 'none'}. Unchanged: {len(params.detectors) - len(changed)}.", file=sys.stderr
     )
     map_shards(_train, jobs, params.compute.but(scheduler=None), "Training")
+    _remove_dropped_models(project, params)

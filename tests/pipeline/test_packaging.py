@@ -25,13 +25,6 @@ def test_a_folder_imports_only_those_below_it():
                 assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
 
 
-def test_the_stages_depend_on_code_that_exists():
-    for stage in (s for name in ("dvc.yaml", "studies/dvc.yaml") for s in YAML().load(ROOT / name)["stages"].values()):
-        code = [path for path in stage["deps"] if path.split("/")[0] in LAYERS]
-        assert code
-        assert all((ROOT / path).exists() for path in code)
-
-
 def install(environment, requirement):
     """Return the package's files as installed."""
     flags = ["--python", environment, "--constraint", ROOT / "requirements.txt", "--reinstall-package", "islanding"]
@@ -79,3 +72,13 @@ def test_the_installed_product_runs_a_project(tmp_path):
     assert len(list(project.glob("dist/islanding_relay-*.whl"))) == 1
     run("islanding", "export", "--detector", "rocof_1", "--target", "c", cwd=project, **tools)
     assert (project / "dist/c/src/islanding_relay.c").is_file()
+
+    # An upgrade changes a stage's code, and going back restores the old result.
+    [installed] = environment.glob("lib/*/site-packages/islanding/pipeline/stages/recordings.py")
+    released, manifest = installed.read_text(), project / "data/recorded_testing/manifest.json"
+    for text in (released.replace("replaces=replaces", "replaces=replaces, upgraded=True"), released):
+        # The file may be a link into uv's cache.
+        installed.unlink()
+        installed.write_text(text)
+        run("dvc", "repro", "recordings", cwd=project, **tools)
+        assert ("upgraded" in manifest.read_text()) == (text != released)

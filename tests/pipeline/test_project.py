@@ -5,30 +5,30 @@ import json
 import re
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
-from ruamel.yaml import YAML
 
-from helpers import run
+from helpers import ROOT, edit_params, run
 from islanding.features.extractor import extract
+from islanding.pipeline._dvc.code import shipped_stages
+from islanding.pipeline._dvc.pipeline_files import _outputs
 from islanding.pipeline.dataset_files import Dataset, data_hash
 from islanding.pipeline.firmware.package import build_c_package
 from islanding.pipeline.firmware.parity import compare
 from islanding.pipeline.firmware.runner import CRelay
+from islanding.pipeline.params import load_params
 from islanding.pipeline.project import Project
+from islanding.pipeline.stages import recordings
+from islanding.pipeline.stages import train as training
 from islanding.records.io import read_record, write_record
 from islanding.relay.model_file import load_model
+from stage_imports import has_code, unlisted
 
 DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
-
-
-def edit_params(project, change):
-    params = YAML().load(project / "params.yaml")
-    change(params)
-    YAML().dump(params, project / "params.yaml")
 
 
 def shrink(params):
@@ -42,7 +42,22 @@ def shrink(params):
 
 
 def repro(project, *flags):
-    return re.findall(r"Running stage '(.+?)'", run("dvc", "repro", *flags, cwd=project).stdout)
+    traced = {"PYTHONPATH": str(ROOT / "tests/tracing"), "STAGE_TRACES": str(project.parent)}
+    return re.findall(r"Running stage '(.+?)'", run("dvc", "repro", *flags, cwd=project, env=traced).stdout)
+
+
+def assert_lists_what_it_read(project, name):
+    stage, trace = shipped_stages()[name], json.loads((project.parent / f"{name}.json").read_text())
+    paths = [Path(file) for file in trace["files"] if "__pycache__" not in file and ".venv" not in file]
+    read = {path.relative_to(top).as_posix() for path in paths for top in (project, ROOT) if path.is_relative_to(top)}
+    assert f"pipeline/stages/{name}.py" in read
+    read = {file for file in read if not re.search(r"(^|/)\.|egg-info|^tests/|^mlruns/|(params|dvc)\.yaml$", file)}
+    read = {file for file in read if not file.endswith(".py") or has_code(file)}
+    listed = [entry.replace("${evidence.detector}", "recommended") for entry in stage["deps"]]
+    listed = [entry.replace("${recordings.folder}", "data/recordings") for entry in listed]
+    assert unlisted(read, listed + _outputs(stage)) == [], name
+    # No result depends on `compute`.
+    assert set(trace["keys"]) - {"compute"} <= {key.split(".")[0] for key in stage.get("params", ())}, name
 
 
 def runs(project, filter_text=""):
@@ -88,8 +103,15 @@ def test_metrics_follow_from_the_trips(project, scored_records):
         assert (figures["islands"], figures["non_islands"]) == (len(islands), len(others))
 
 
-def test_a_second_repro_does_nothing(project):
-    assert repro(project) == []
+def test_each_stage_lists_the_files_and_the_parameters_that_it_read(project):
+    for name in shipped_stages().keys() - {"check", "track", "ship", "transition", "location", "unseen"}:
+        assert_lists_what_it_read(project, name)
+
+
+def test_a_second_repro_only_looks(project):
+    assert repro(project) == ["check", "track"]
+    assert run("git", "status", "--porcelain", cwd=project).stdout == ""
+    assert "report.html" not in run("git", "ls-files", cwd=project).stdout
 
 
 def test_mlflow_has_a_child_for_each_detector(project):
@@ -149,6 +171,7 @@ def test_the_report_is_whole_and_its_commands_replay(project):
         re.findall(r"<h2[^>]*>(.+?)</h2>", page)
     )
     command = html.unescape(re.findall(r"<code>(.+?)</code>", page)[0])
+    assert not re.search("[&;']", command)
     assert "recommended" in run("sh", "-c", command, cwd=project).stdout
     assert (project / "event.png").read_bytes().startswith(b"\x89PNG")
 
@@ -191,9 +214,11 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
     def written():
         return {path.stem: path.stat().st_mtime_ns for path in (project / "data/models").iterdir()}
 
+    run("islanding", "export", "--detector", "rocof_1", "--target", "c", cwd=project)
     before = written()
     edit_params(project, lambda params: params["detectors"]["rocof_1"].update(threshold_hz_s=3))
-    assert set(repro(project, "evidence", "score")) == {"check", "train", "typetest", "score"}
+    assert set(repro(project, "evidence", "export")) == {"check", "train", "typetest", "score", "export"}
+    assert (project / "dist/c/model.json").read_text() == (project / "data/models/rocof_1.json").read_text()
     assert [name for name, time_ns in written().items() if time_ns != before[name]] == ["rocof_1"]
     changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
     assert changes["rocof_1.dependability"]["diff"] < 0
@@ -204,6 +229,10 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
 def test_a_temporary_experiment_logs_to_the_project(project):
     run("dvc", "exp", "run", "--temp", "-n", "trial", "-S", "detectors.rocof_1.delay_s=0.3", cwd=project)
     assert parents(project)[0].data.params["detectors.rocof_1.delay_s"] == "0.3"
+    aliased = MlflowClient(f"sqlite:///{project / 'mlflow.db'}").get_model_version_by_alias(
+        "islanding_relay", "recommended"
+    )
+    assert int(aliased.version) == 1
     run("dvc", "exp", "apply", "trial", cwd=project)
     assert len(parents(project)) == 2
 
@@ -213,6 +242,7 @@ def test_a_study_runs_only_when_asked_and_is_logged(project):
     few = {"detectors": ["hybrid", "recommended"], "stopping": {"min_runs": 4, "max_runs": 4}}
     edit_params(project, lambda params: params["transition"].update(few))
     assert repro(project, "--single-item", "studies/dvc.yaml:transition") == ["studies/dvc.yaml:transition"]
+    assert_lists_what_it_read(project, "transition")
     [logged] = runs(project, "tags.stage = 'transition'")
     survived = (
         pd.read_csv(project / "reports/transition/runs.csv").query("detector == 'hybrid'")["result"] == "survived"
@@ -253,12 +283,30 @@ def test_own_recordings_replace_the_test_split(project, scored_records):
     for key in ("dependability", "security", "median_ms", "islands"):
         assert recorded["recommended"][key] == simulated["recommended"][key]
     assert f"({len(names)} recordings)" in (project / "reports/report.html").read_text()
+    for stage in ("recordings", "score"):
+        assert_lists_what_it_read(project, stage)
 
+
+def train(project):
+    for stage in (recordings, training):
+        stage.run(Project(project), load_params(project / "params.yaml"))
+    return load_model(project / "data/models/svd_lda.json")
+
+
+def test_own_recordings_join_or_replace_the_training_events(project, scored_records):
+    edit_params(project, lambda params: params.update(detectors={"svd_lda": params["detectors"]["svd_lda"]}))
+    for section in ("evidence", "export"):
+        edit_params(project, lambda params, section=section: params[section].update(detector="svd_lda"))
     edit_params(project, lambda params: params["recordings"].update(use="training", simulated="keep"))
-    for stage in ("recordings", "train"):
-        run("islanding", "stage", stage, cwd=project)
-    assert (
-        load_model(project / "data/models/svd_lda.json")
-        .provenance["trained_on"]
-        .endswith(f"and {len(names)} recordings")
-    )
+    assert train(project).provenance["trained_on"].endswith(f" and {len(scored_records)} recordings")
+    edit_params(project, lambda params: params["recordings"].update(simulated="replace"))
+    assert train(project).provenance["trained_on"] == f"{len(scored_records)} recordings"
+    assert [path.name for path in (project / "data/models").iterdir()] == ["svd_lda.json"]
+
+
+def test_an_edited_model_is_trained_again(project):
+    path = project / "data/models/svd_lda.json"
+    trained = path.read_text()
+    path.write_text(trained.replace(" recordings", " records"))
+    train(project)
+    assert path.read_text() == trained

@@ -9,12 +9,16 @@ import sys
 import time
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from ruamel.yaml import YAML
 
 from helpers import BIN, run
+from islanding.pipeline import _cluster
 from islanding.pipeline.dataset_files import Dataset
+from islanding.pipeline.parallel import map_shards
+from islanding.pipeline.params import Compute
 from islanding.pipeline.scaffold import init_project
+from islanding.records.errors import InputError
 
 SIMULATE = [BIN / "islanding", "stage", "simulate"]
 
@@ -88,9 +92,12 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_dies(local, tmp_path):
         "127.0.0.1:0",
     ]
     dask = [sys.executable, "-m", "dask"]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *flags], **quiet)]
+    # The scheduler has no package to import.
+    (tmp_path / "islanding.py").write_text("raise ModuleNotFoundError('No module named islanding')")
+    without_package = os.environ | {"PYTHONPATH": str(tmp_path)}
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *flags], env=without_package, **quiet)]
     processes += [
-        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *flags], cwd=tmp_path, **quiet)
+        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *flags], cwd=tmp_path.parent, **quiet)
         for _ in range(2)
     ]
     try:
@@ -115,6 +122,21 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_dies(local, tmp_path):
     assert [manifest(project, name) for name in ("events", "features")] == [
         manifest(local, name) for name in ("events", "features")
     ]
+
+
+def test_a_cluster_without_workers_or_with_other_code_says_so(monkeypatch, caplog):
+    with LocalCluster(
+        n_workers=0, host="127.0.0.1", processes=False, protocol="tcp", dashboard_address=None
+    ) as cluster:
+        compute = Compute(scheduler=cluster.scheduler_address, worker_wait_s=0.1)
+        with pytest.raises(InputError, match="still has no workers"):
+            map_shards(abs, [(-1,)], compute, "")
+        assert f"dask worker {cluster.scheduler_address}" in caplog.text
+        cluster.scale(1)
+        assert map_shards(abs, [(-1,)], compute.but(worker_wait_s=60), "") == [1]
+        monkeypatch.setattr(_cluster, "_code_digest", iter(["ours", "theirs"]).__next__)
+        with pytest.raises(InputError, match="has other code"):
+            map_shards(abs, [(-1,)], compute, "")
 
 
 def test_a_trial_scores_fresh_events_and_keeps_no_waveforms(tmp_path):

@@ -1,0 +1,1 @@
+"""What DVC needs to tell whether a result is stale."""

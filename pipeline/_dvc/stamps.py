@@ -1,0 +1,61 @@
+"""data/stamps: for each stage, a small file with what it depends on and DVC cannot see for itself."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from ...records.files import atomic_path, write_text
+from ...simulator.schema import read_yaml
+from ..params import Params
+from ..project import PACKAGE_ROOT, RECOMMENDED, Project
+from .code import shipped_stages, stage_code, stage_libraries
+from .launch import is_clone
+
+_FOLDER = "data/stamps"
+
+
+def write_stamps(project: Project, params: Params) -> None:
+    written, named_files = read_yaml(project.params), _named_files(project, params)
+    with atomic_path(project.root / _FOLDER) as folder:
+        for name, stage in shipped_stages().items():
+            if f"{_FOLDER}/{name}.txt" not in stage["deps"]:
+                continue
+            # A clone's stages list their code themselves.
+            lines = [] if is_clone(project) else [f"code {stage_code(name)}"]
+            lines += stage_libraries(name)
+            sections = [_section(written, key, params) for key in stage.get("params", ())]
+            lines.append(f"order of keys {_digest(json.dumps(_key_order(sections)).encode())}")
+            lines += [f"file {_digest(path.read_bytes())}" for path in named_files.get(name, ()) if path.is_file()]
+            write_text(folder / f"{name}.txt", "\n".join(lines) + "\n")
+
+
+def _section(written: dict[str, Any], key: str, params: Params) -> Any:
+    section: Any = written
+    for part in key.replace("${evidence.detector}", params.evidence.detector).split("."):
+        section = section.get(part) if isinstance(section, dict) else None
+    return section
+
+
+def _key_order(value: Any) -> Any:
+    """DVC takes mappings in another order for equal, but the order of shares decides which event is drawn."""
+    if isinstance(value, dict):
+        return [[str(key), _key_order(inner)] for key, inner in value.items()]
+    return [_key_order(inner) for inner in value if isinstance(inner, dict | list)] if isinstance(value, list) else None
+
+
+def _named_files(project: Project, params: Params) -> dict[str, list[Path]]:
+    """Return, by stage, the files that its parameters may name. They can lie anywhere."""
+    transition = params.transition
+    in_transition = [transition.feeder, transition.load.data or "", *transition.detectors]
+    if RECOMMENDED not in params.detectors:
+        in_transition.append(str(PACKAGE_ROOT / "data" / "shipped" / f"{RECOMMENDED}.json"))
+    return {
+        "recordings": [project.root / params.recordings.folder / params.recordings.labels],
+        "transition": [project.root / name for name in in_transition],
+        "location": [project.root / params.location.feeder],
+    }
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,88 @@
+"""What a pipeline run logs: its own results, and a child run for each detector."""
+
+import json
+import shutil
+from pathlib import Path
+
+import mlflow
+import pandas as pd
+from mlflow import pyfunc
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+from ...evaluation import score_plots
+from ...evaluation.figures import save
+from ...models.dataset import Outcomes
+from ...models.settings import fixed_detector
+from ...relay.model_file import load_model, settings_of
+from .._typetest_results import as_metrics, read_results
+from ..cards import CARD, card_of
+from ..dataset_files import data_hash
+from ..mlflow_store import MODEL_ARTIFACT
+from ..parallel import with_progress
+from ..params import Params
+from ..project import RECOMMENDED, Project
+from ..wheel import PACKAGE, REQUIREMENTS, relay_sources
+from .runs import flatten, source_tags
+
+# MLflow has no type for a column of any numbers, so the model checks its input itself.
+_SIGNATURE = ModelSignature(
+    outputs=Schema([ColSpec("double", "trip_s", required=False)]),
+    params=ParamSchema([ParamSpec("kv", "double", 0.0), ParamSpec("mva", "double", 0.0)]),
+)
+
+
+class PipelineLogger:
+    def __init__(self, project: Project, params: Params, scratch: Path) -> None:
+        self._project, self._params = project, params
+        self._scratch = scratch
+        self._metrics = {
+            name: {key: value for key, value in figures.items() if value is not None}
+            for name, figures in json.loads(project.metrics.read_bytes()).items()
+        }
+        self._models = {name: load_model(project.model(name)) for name in params.detectors}
+        for name, result in read_results(project, self._models).items():
+            self._metrics[name] |= as_metrics(result)
+        self._trips = pd.read_csv(project.trips)
+        self._tags = source_tags(project) | {"data_hash": data_hash(project)}
+        self._event_params = flatten(
+            params.model_dump(mode="json", include={"simulate", "recordings", "security_target"})
+        )
+        for name, source in relay_sources().items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).write_bytes(source)
+
+    def log(self) -> None:
+        mlflow.set_tags(self._tags)
+        mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
+        mlflow.log_metrics(self._metrics[self._params.export.detector])
+        mlflow.log_artifacts(str(self._project.reports))
+        mlflow.log_artifact(str(self._project.params))
+        for name in with_progress(self._params.detectors, len(self._params.detectors), "Logging to MLflow"):
+            self._log_detector(name)
+
+    def _log_detector(self, name: str) -> None:
+        model = self._models[name]
+        folder = self._scratch / "runs" / name
+        outcomes = {name: Outcomes(*(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s")))}
+        save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
+        save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
+        shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
+        (folder / CARD).write_text(card_of(self._project, model), encoding="utf-8")
+        with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
+            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(settings_of(model.detector))
+            mlflow.log_params({"detector": name, **settings, **self._event_params})
+            mlflow.log_metrics(self._metrics[name])
+            mlflow.log_artifacts(str(folder))
+            if name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None:
+                self._log_model(name, folder / MODEL_ARTIFACT)
+
+    def _log_model(self, name: str, model_path: Path) -> None:
+        pyfunc.log_model(
+            name=name,
+            python_model=str(Path(__file__).parents[1] / "mlflow_model.py"),
+            artifacts={"model": str(model_path)},
+            code_paths=[str(self._scratch / PACKAGE)],
+            signature=_SIGNATURE,
+            pip_requirements=[*REQUIREMENTS, "pandas>=2.2"],
+        )

@@ -1,0 +1,57 @@
+"""The table of commands."""
+
+from typing import Annotated
+
+import typer
+
+from ... import __version__
+from . import (
+    _promote,
+    _typetest,
+    clustering,
+    feeders,
+    location,
+    projects,
+    recordings,
+    settings,
+    simulation,
+    studies,
+    transition,
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    projects.init,
+    feeders.import_feeder,
+    simulation.simulate,
+    simulation.event,
+    recordings.inspect,
+    recordings.features,
+    recordings.replay,
+    projects.trial,
+    _typetest.typetest,
+    projects.export,
+    _promote.promote,
+    clustering.damicore,
+    settings.settings,
+    transition.transition,
+    location.locate,
+    studies.reproduce,
+    projects.stage,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _islanding(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From a feeder description to a tested anti-islanding relay."""

@@ -1,0 +1,180 @@
+"""MLflow's store, when the project or the store changes under it."""
+
+import json
+import shutil
+import socket
+import subprocess
+from importlib import import_module
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from mlflow.pyfunc import scoring_server
+
+from helpers import BIN, edit_params, synthetic
+from islanding.pipeline._mlflow.registry import promote_run
+from islanding.pipeline.mlflow_store import connect, model_of_run
+from islanding.pipeline.params import load_params
+from islanding.pipeline.project import Project
+from islanding.pipeline.scaffold import init_project
+from islanding.pipeline.tracking import log_results
+from islanding.records.errors import InputError
+
+ALIAS = "models:/islanding_relay@recommended"
+
+
+def shrink(params):
+    params["compute"]["workers"] = 1
+    params["simulate"].update(events=40, feeders=["gomes"])
+    params["reproduce"]["studies"] = []
+    params["detectors"] = {"recommended": params["detectors"]["rocof_1"]}
+    params["evidence"].update(ambient_s=0, unseen_feeders=False)
+
+
+def track(folder):
+    return "\n".join(log_results(Project(folder), load_params(folder / "params.yaml")))
+
+
+def change_result(folder):
+    edit_params(folder, lambda params: params.update(security_target=params["security_target"] - 0.001))
+
+
+def parents(folder):
+    client = connect(Project(folder))
+    return client.search_runs([client.get_experiment_by_name("islanding").experiment_id], "tags.stage = 'pipeline'")
+
+
+def aliased_parent(folder, name="islanding_relay"):
+    client = connect(Project(folder))
+    child = client.get_run(client.get_model_version_by_alias(name, "recommended").run_id)
+    return child.data.tags["mlflow.parentRunId"]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    init_project(folder)
+    edit_params(folder, shrink)
+    for name in ("simulate", "features", "recordings", "train", "score", "evidence"):
+        import_module(f"islanding.pipeline.stages.{name}").run(Project(folder), load_params(folder / "params.yaml"))
+    for bulky in ("data/events", "reports/plots"):
+        shutil.rmtree(folder / bulky)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        track(folder)
+    return folder
+
+
+@pytest.fixture
+def project(finished, tmp_path, monkeypatch):
+    for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "ISLANDING_PROJECT"):
+        monkeypatch.delenv(name, raising=False)
+    return shutil.copytree(finished, tmp_path / "project")
+
+
+def test_a_moved_project_keeps_its_models_and_leaves_nothing_behind(project, tmp_path_factory):
+    assert "already has" in track(project)
+    moved = project.rename(project.with_name("renamed"))
+    assert model_of_run(Project(moved), parents(moved)[0].info.run_id, None)[0].name == "recommended"
+    assert mlflow.pyfunc.load_model(ALIAS).metadata.run_id
+    moved = moved.rename(project.with_name("feeder%20a #1?"))
+    change_result(moved)
+    assert "Logged" in track(moved)
+    assert model_of_run(Project(moved), parents(moved)[0].info.run_id, None)[0].name == "recommended"
+    # MLflow cannot load a model in place from a folder with such a name.
+    assert mlflow.pyfunc.load_model(ALIAS, dst_path=str(tmp_path_factory.mktemp("model"))).metadata.run_id
+    assert list(project.parent.iterdir()) == [moved]
+
+
+def test_only_the_workspace_or_a_command_moves_the_alias(project, monkeypatch):
+    [first] = [run.info.run_id for run in parents(project)]
+    scratch = shutil.copytree(project, project.with_name("snapshot"), ignore=shutil.ignore_patterns("ml*"))
+    scratch = scratch.rename(project / ".dvc/snapshot")
+    change_result(scratch)
+    monkeypatch.setenv("DVC_ROOT", str(project))
+    track(scratch)
+    temporary = parents(project)[0].info.run_id
+    assert (aliased_parent(project), "already has" in track(project)) == (first, True)
+
+    assert promote_run(Project(project), temporary) == f"{ALIAS} is now version 2."
+    track(project)
+    assert aliased_parent(project) == temporary
+    promote_run(Project(project), first)
+    # As `dvc exp apply` does.
+    change_result(project)
+    assert "already has" in track(project)
+    assert (aliased_parent(project), len(parents(project))) == (temporary, 2)
+
+
+def test_what_was_deleted_comes_back(project):
+    connect(Project(project)).delete_registered_model("islanding_relay")
+    assert "already has" in track(project)
+    assert mlflow.pyfunc.load_model(ALIAS).metadata.run_id
+    shutil.rmtree(project / "mlruns")
+    assert "Logged" in track(project)
+    assert mlflow.pyfunc.load_model(ALIAS).metadata.run_id
+
+
+def test_two_projects_in_one_store_have_an_alias_each(project, finished, tmp_path, monkeypatch):
+    uri = f"sqlite:///{tmp_path}/shared.db"
+    # A database with its tables in place, which take seconds to make.
+    shutil.copy(finished / "mlflow.db", tmp_path / "shared.db")
+    store = MlflowClient(uri)
+    store.delete_registered_model("islanding_relay")
+    store.rename_experiment(store.get_experiment_by_name("islanding").experiment_id, "other")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    assert f"{ALIAS} is now" in track(project)
+    first = aliased_parent(project)
+    copy = shutil.copytree(project, tmp_path / "elsewhere/project")
+    assert "models:/islanding_relay-project-" in track(copy)
+    assert aliased_parent(project) == first
+    moved = project.rename(tmp_path / "moved")
+    change_result(moved)
+    assert f"{ALIAS} is now version 2" in track(moved)
+
+
+def test_a_stopped_server_is_named_without_its_password(project, monkeypatch):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@{address}")
+        with pytest.raises(InputError, match=f"No MLflow server answers at http://{address}. Start it"):
+            track(project)
+
+
+def test_a_damaged_database_is_named(project):
+    (project / "mlflow.db").write_bytes(b"no database" * 100)
+    with pytest.raises(InputError, match=r"mlflow\.db.*Move it away"):
+        track(project)
+
+
+def test_two_first_runs_at_once_log_one_run(project):
+    (project / "mlflow.db").unlink()
+    command = [BIN / "islanding", "stage", "track"]
+    stages = [subprocess.Popen(command, cwd=project, stderr=subprocess.PIPE, text=True) for _ in range(2)]
+    errors = [stage.communicate()[1] for stage in stages]
+    assert [stage.returncode for stage in stages] == [0, 0], errors
+    assert len(parents(project)) == 1
+
+
+def test_the_served_model_takes_integers_and_answers_in_json(project):
+    connect(Project(project))
+    model = mlflow.pyfunc.load_model(ALIAS)
+
+    def served(record, drop=()):
+        table = pd.DataFrame(np.hstack([record.voltage_v, record.current_a]).round().astype(int))
+        table.columns = ["va", "vb", "vc", "ia", "ib", "ic"]
+        table["time_s"] = np.arange(len(table)) / record.sample_rate_hz
+        body = {"dataframe_split": table.drop(columns=list(drop)).to_dict("split"), "params": {"kv": 10, "mva": 1}}
+        answer = scoring_server.invocations(json.dumps(body), "application/json", model, None).response
+        return table, json.loads(answer, parse_constant=pytest.fail)["predictions"][0]["trip_s"]
+
+    table, trip_s = served(synthetic())
+    assert trip_s is None
+    assert np.isnan(model.predict(table)["trip_s"][0])
+    assert 0.15 < served(synthetic(ramp_hz_s=2))[1] < 0.5
+    with pytest.raises(MlflowException, match="no column vb"):
+        served(synthetic(), drop=["vb"])

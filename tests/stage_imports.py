@@ -1,0 +1,37 @@
+"""Which of the package's files a stage can import, from the source alone."""
+
+import ast
+
+from helpers import ROOT
+
+#: What these import inside a function serves other callers too, so only a run can tell whether a stage needs it.
+IMPORT_ON_DEMAND = {"pipeline/cli.py", "pipeline/params.py", "pipeline/dataset_files.py"}
+
+
+def has_code(name):
+    body = ast.parse((ROOT / name).read_text(encoding="utf-8")).body
+    return any(not isinstance(node, ast.Expr) for node in body)
+
+
+def imports_of(name):
+    tree = ast.parse((ROOT / name).read_text(encoding="utf-8"))
+    for node in tree.body if name in IMPORT_ON_DEMAND else ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = (ROOT / name).parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for path in (base, *(base / alias.name for alias in node.names)):
+                files = [path.with_suffix(".py"), path / "__init__.py"]
+                yield from (file.relative_to(ROOT).as_posix() for file in files if file.is_file())
+
+
+def reachable(stage):
+    found, waiting = set(), ["__init__.py", "pipeline/__init__.py", "pipeline/cli.py", "pipeline/_dvc/launch.py"]
+    waiting.append(f"pipeline/stages/{stage}.py")
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += imports_of(name)
+    return set(filter(has_code, found))
+
+
+def unlisted(names, listed):
+    return sorted(name for name in names if not any(f"{name}/".startswith(f"{entry}/") for entry in listed))

@@ -51,7 +51,9 @@ def upgrade_pipeline_files(project: Project) -> None:
     ours["check"].setdefault("meta", {})["format_version"] = wanted
     for path in reversed(paths):
         write_text(path, _as_text(contents[path]))
-    _logger.warning("%s now has this release's dependencies, which hold from the next run. Commit it.", paths[0])
+    _logger.warning(
+        "%s was given this release's dependencies. Run 'dvc repro' once more for them, and commit it.", paths[0]
+    )
 
 
 def _complete(stage: dict[str, Any], shipped: dict[str, Any], absent: tuple[str, ...], sections: Any) -> None:

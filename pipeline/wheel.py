@@ -13,7 +13,7 @@ from .project import PACKAGE_ROOT
 
 PACKAGE = "islanding_relay"
 REQUIREMENTS = ("numpy>=2.0", "scipy>=1.14", "comtrade>=0.2")
-_EXTRAS = {"plot": "matplotlib", "parquet": "pyarrow"}
+_EXTRAS = {"plot": "matplotlib", "parquet": "pyarrow", "matlab": "h5py", "tdms": "npTDMS"}
 _FOLDERS = ("records", "features", "relay")
 _INIT = '''"""An anti-islanding relay exported by islanding. It is no certified protection device."""
 

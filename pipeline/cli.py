@@ -6,6 +6,7 @@ import logging
 import sys
 from typing import Any
 
+from ..records._console import escape_unprintable
 from ..records.errors import InputError, describe
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -20,6 +21,7 @@ def __getattr__(name: str) -> Any:
 
 
 def main() -> None:
+    escape_unprintable()
     logging.basicConfig(format="%(message)s")
     # Searching the libraries' objects for cycles, while importing and on exit, is a fifth of a short command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

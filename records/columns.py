@@ -21,7 +21,7 @@ def table_recording(
         Channel(name or f"#{k}", unit or split_unit(name)[1])
         for k, (name, unit) in enumerate(zip(names, units, strict=True), 1)
     ]
-    time = _time_column(channels, first_rows)
+    time = _time_column(channels, first_rows, tables)
     if time is not None and not is_time_name(split_unit(channels[time].name)[0]):
         notes.append(f"The column '{channels[time].name}' is taken as the time.")
 
@@ -33,19 +33,29 @@ def table_recording(
     return Recording(channels, blocks, unit[1] if unit and unit[0] == "time" else None, time is not None, notes=notes)
 
 
-def _time_column(channels: Sequence[Channel], first_rows: np.ndarray) -> int | None:
+def _time_column(
+    channels: Sequence[Channel], first_rows: np.ndarray, tables: Callable[[Sequence[int]], Iterator[np.ndarray]]
+) -> int | None:
     numeric = [k for k in range(len(channels)) if np.isfinite(first_rows[:, k]).any()]
     named = [k for k in numeric if is_time_name(split_unit(channels[k].name)[0])]
     timed = [k for k in numeric if (unit_of(channels[k].unit) or (None,))[0] == "time"]
+    if likely := [k for k in named if k in timed] + named + timed:
+        return likely[0]
+
+    def counts_rows(k: int) -> bool:
+        if (first_rows[:, k] % 1 > 0).any():
+            return False
+        steps = np.diff(next(tables([k]), first_rows[:, [k]])[:, 0])
+        return not len(steps) or np.median(steps) <= 1
+
     # Failing a name, an early column that rises, unless it only counts the rows.
     rising = [
         k
-        for k in numeric[:2]
+        for k in numeric[:3]
         if (np.diff(first_rows[:, k]) > 0).all()
-        and (first_rows[:, k] % 1 > 0).any()
         and not (meaning_of(channels[k]).quantity and meaning_of(channels[k]).phases)
     ]
-    return next(iter([k for k in named if k in timed] + named + timed + rising), None)
+    return next((k for k in rising if not counts_rows(k)), None)
 
 
 def array_recording(columns: Mapping[str, np.ndarray]) -> Recording:

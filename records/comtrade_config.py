@@ -12,8 +12,10 @@ from .recording import MAX_STATUS_CHANNELS, Channel, check_size
 FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 # We use no date, and the library refuses or misreads many.
 _ANY_DATE = "01/01/2000,00:00:00.000000"
-_ANALOG_DEFAULTS = ("0", "", "", "", "", "1", "0", "0", "0", "0", "1", "1", "P")
+_ANALOG_DEFAULTS = ("0", "", "", "", "", "1", "0", "0", "0", "0", "1", "1", "?")
 _MAX_RATES = 10_000
+#: No multiplexer takes this long. A larger skew is something else in that field.
+_LONGEST_SKEW_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Config:
     declared_samples: int
     format: str
     stamp_s: float
+    #: What the header says that is not followed.
+    notes: tuple[str, ...] = ()
 
 
 def parse_config(text: str) -> Config:
@@ -65,19 +69,35 @@ def parse_config(text: str) -> Config:
     ratios = [_ratio(channel) for channel in parsed.analog_channels]
     pairs = list(zip(parsed.analog_channels, ratios, strict=True))
     is_counted = data_format != "FLOAT32"
+    has_rates = bool(rate_count) and all(rate > 0 for rate, _ in rates)
+    is_rate_ignored = not has_rates and any(rate > 0 for rate, _ in rates)
     return Config(
-        # A gain of exactly 1 in an ASCII file goes with values that have decimals.
-        [Channel(c.name, c.uu, c.ph, c.ccbm, abs(c.a) * r if is_counted and c.a != 1 else 0.0, r) for c, r in pairs],
+        [_channel(c, r, is_counted) for c, r in pairs],
         [c.a * r for c, r in pairs],
         [c.b * r for c, r in pairs],
         [c.cmax for c, _ in pairs],
         status_count,
         parsed.frequency or None,
-        [(rate, int(last)) for rate, last in rates] if rate_count and all(rate > 0 for rate, _ in rates) else [],
+        [(rate, int(last)) for rate, last in rates] if has_rates else [],
         int(max((last for _, last in rates), default=0)),
         data_format,
         (multiplier or 1) * (1e-9 if re.search(r":\d+\.\d{7,}", stamps) else 1e-6),
+        ("The header's sample rates are incomplete, so the time stamps are used.",) if is_rate_ignored else (),
     )
+
+
+def _channel(analog: comtrade.AnalogChannel, ratio: float, is_counted: bool) -> Channel:
+    # A gain of exactly 1 in an ASCII file goes with values that have decimals.
+    count = abs(analog.a) * ratio if is_counted and analog.a != 1 else 0.0
+    skew_s, notes = analog.skew * 1e-6, []
+    if abs(skew_s) > _LONGEST_SKEW_S:
+        notes.append(f"The skew of {analog.name}, {skew_s:g} s, is not credible and is ignored.")
+        skew_s = 0.0
+    if analog.pors.upper().startswith("S") and not (analog.primary > 0 and analog.secondary > 0):
+        notes.append(f"{analog.name} is a secondary value with no usable ratio, and is read as it is.")
+    elif not analog.pors.upper().startswith(("P", "S")) and analog.primary != analog.secondary:
+        notes.append(f"{analog.name} is marked neither P nor S, so its ratio is ignored.")
+    return Channel(analog.name, analog.uu, analog.ph, analog.ccbm, count, ratio, skew_s, " ".join(notes))
 
 
 def _ratio(channel: comtrade.AnalogChannel) -> float:

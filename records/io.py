@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ._pscad import description_of, read_pscad
+from ._sel import is_sel_report, read_sel
+from ._tdms import read_tdms
 from .assembly import Choices, Polarity, assemble
 from .binary_tables import read_mat, read_parquet
 from .comtrade_format import companion, read_comtrade, write_comtrade
@@ -16,7 +19,14 @@ from .record import Record
 from .recording import MAX_FILE_BYTES, Recording
 from .waveforms import steady_start
 
-_READERS = {".cfg": read_comtrade, ".cff": read_comtrade, ".parquet": read_parquet, ".mat": read_mat}
+_READERS = {
+    ".cfg": read_comtrade,
+    ".cff": read_comtrade,
+    ".parquet": read_parquet,
+    ".mat": read_mat,
+    ".cev": read_sel,
+    ".tdms": read_tdms,
+}
 RECORD_SUFFIXES = (*_READERS, ".csv", ".tsv", ".txt")
 # A measured voltage outside this range of the rated one is a wrong unit or ratio, not a state of the grid.
 _CREDIBLE_PU = (0.25, 2.5)
@@ -31,7 +41,7 @@ def read_record(
     rate_hz: float | None = None,
     polarity: Polarity = "auto",
 ) -> Record:
-    """Read a COMTRADE, text, Parquet or MATLAB file. The record's `notes` say what was assumed.
+    """Read a COMTRADE, text, SEL, PSCAD, Parquet, MATLAB or TDMS file. The record's `notes` say what was assumed.
 
     `voltage` and `current` name the channels of phases A, B and C where the file leaves a choice; an empty
     `current` uses none. `kv` (line to line), `mva` and `rate_hz` override the file.
@@ -41,18 +51,28 @@ def read_record(
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}. Name a record's file.")
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            record = assemble(_open(path), Choices(voltage, current, rate_hz, polarity))
+            return assemble(_open(path), Choices(voltage, current, rate_hz, polarity, kv, mva))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return replace(record, kv=record.kv if kv is None else kv, mva=record.mva if mva is None else mva)
 
 
 def _open(path: Path) -> Recording:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"is over the limit of {MAX_FILE_BYTES >> 30} GiB. Export a shorter stretch.")
     suffix = path.suffix.lower()
-    if suffix != ".dat":
-        return _READERS.get(suffix, read_table)(path)
+    if suffix in _READERS:
+        return _READERS[suffix](path)
+    if suffix in (".inf", ".out") and (description := description_of(path)):
+        return read_pscad(description)
+    if suffix == ".out":
+        table = read_table(path)
+        if table.channels[-1].name.startswith("#"):
+            table.notes.append(
+                "No .inf file beside it gives the units, so it is read in V and A. PSCAD writes kV and kA."
+            )
+        return table
+    if suffix != ".dat" and not (suffix in (".inf", ".hdr") and companion(path, ".cfg")):
+        return read_sel(path) if is_sel_report(path) else read_table(path)
     if companion(path, ".cfg") is None:
         # Simulators write plain tables under this suffix too, and those have names.
         with suppress(InputError):
@@ -62,13 +82,16 @@ def _open(path: Path) -> Recording:
 
 
 def records_in(folder: Path) -> list[Path]:
-    """Return a folder's records: one path for each COMTRADE set."""
+    """Return a folder's records: one path for each COMTRADE set and each PSCAD run."""
     paths = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
-    return [
-        p
-        for p in paths
-        if p.suffix.lower() in RECORD_SUFFIXES or (p.suffix.lower() == ".dat" and not companion(p, ".cfg"))
-    ]
+    return [path for path in paths if _stands_for_record(path)]
+
+
+def _stands_for_record(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix == ".dat":
+        return not companion(path, ".cfg")
+    return description_of(path) is not None if suffix == ".inf" else suffix in RECORD_SUFFIXES
 
 
 def writer_for(path: Path) -> Callable[[Path, Record], None]:

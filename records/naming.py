@@ -3,30 +3,24 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Literal
 
+from ._units import Quantity, parse_unit
 from .recording import Channel
 
-Quantity = Literal["voltage", "current", "time"]
-
-_UNITS: dict[str, tuple[Quantity, float]] = {
-    **dict.fromkeys(("v", "volt", "volts", "\u0432"), ("voltage", 1.0)),
-    **dict.fromkeys(("kv", "\u043a\u0432"), ("voltage", 1e3)),
-    "mv": ("voltage", 1e-3),
-    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "\u0430"), ("current", 1.0)),
-    **dict.fromkeys(("ka", "\u043a\u0430"), ("current", 1e3)),
-    "ma": ("current", 1e-3),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), ("time", 1.0)),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), ("time", 1e-3)),
-    **dict.fromkeys(("us", "\u03bcs", "usec", "microseconds"), ("time", 1e-6)),
-    "ns": ("time", 1e-9),
-}
-_PER_UNIT = ("pu", "p.u.", "p.u")
 _ALPHABETS = ("abc", "rst", "123")
 # Cyrillic letters that look like A, B and C stand for them in channel names.
 _LOOKALIKES = str.maketrans("\u0430\u0432\u0441", "abc")
-_UNIT_IN_NAME = re.compile(r"(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|(?:[_ /,]|\bin )\s*([^\W\d_]+|p\.u\.?))\s*$")
-_TIME_NAME = re.compile(r"(t|x|time|times|timestamp|tout|tnow|domain|seconds|tempo|temps|tiempo|zeit|(\w+[ _:])time)")
+_UNIT_IN_NAME = re.compile(
+    r"(?:[(\[\uff08]\s*([^()\[\]\uff08\uff09]+?)\s*[)\]\uff09]|(?:[_ /,]|\bin )\s*([^\W\d_]+|p\.u\.?))\s*$"
+)
+_TIME_NAME = re.compile(
+    r"t|x|times|timestamp|time stamp|tout|tnow|domain|seconds|tempo|temps|tiempo|zeit|tijd|tid|czas|\u010das|aika|zaman"
+    r"|\u0432\u0440\u0435\u043c\u044f|\w*(时间|時間|时刻|時刻|시간|시각)|(.+[ _:/|.])?time|.+ (tout|t)"
+)
+_CHANNEL_NUMBER = re.compile(r"^\d+ ?[-_:.) ] ?(?=[^\W\d_]{2}|[tvui])")
+_PATH_MARK = re.compile(r"[/\\|>]|(?<!\d)\.|\.(?!\d)")
+_CURRENT_WORD = re.compile(r"curr|corrente|corriente|courant|strom|电流|電流|전류|\u0442\u043e\u043a")
+_VOLTAGE_WORD = re.compile(r"volt|tens[aãi]|spannung|电压|電圧|電壓|전압|\u043d\u0430\u043f\u0440|^[vu]")
 _SYMBOL, _GAP = r"(?<![a-z])([vuei])(?:abc)?", r"[ _:.\-\[(]*(?:ph(?:ase)?[ _]?)?"
 _NAME_PATTERNS = [
     re.compile(rf"{_SYMBOL}\d*{_GAP}([abc]|[rst])(?:[_-]?([abc]|[rst]))?[nge]?(?![a-z])"),
@@ -34,7 +28,9 @@ _NAME_PATTERNS = [
 ]
 _LOOSE_PHASE = re.compile(r"(?<![a-z0-9])(?:ph(?:ase)?)?(?:([abc])([abc])?n?|l?([123])(?:-?l([123]))?)(?![a-z0-9])")
 _LAST_LETTER = re.compile(r"^[vui].*([abc])()$")
-_NO_WAVEFORM = re.compile(r"(?<![a-z])(mag|magnitude|angle|ang|rms|deg|thd|freq)(?![a-z])|rms")
+_NO_WAVEFORM = re.compile(
+    r"(?<![a-z])(mag|magnitude|angle|ang|rms|deg|thd|freq)(?![a-z])|rms(?![a-z]{2})|有效值|幅值|相角|実効値"
+)
 
 
 @dataclass(frozen=True)
@@ -53,8 +49,7 @@ def _folded(text: str) -> str:
 
 def unit_of(text: str) -> tuple[Quantity | None, float] | None:
     """Return the quantity and its size in SI, for a unit that we know. Per unit has no quantity."""
-    text = _folded(text).strip("()[] ")
-    return (None, 1.0) if text in _PER_UNIT else _UNITS.get(text)
+    return parse_unit(text)
 
 
 def split_unit(column_name: str) -> tuple[str, str]:
@@ -63,14 +58,26 @@ def split_unit(column_name: str) -> tuple[str, str]:
     if not match or not unit_of(unit := match[1] or match[2]):
         return column_name, ""
     bare = column_name[: match.start()].rstrip(" _,/").removesuffix(" in")
-    # The last letter of "i_a" or "Voltage A" is a phase, and that of "ia_A" a unit.
-    if _folded(unit) in ("a", "s") and not is_time_name(bare) and not _phases_in(_folded(bare))[1]:
+    if match[2] and not is_time_name(bare) and _is_part_of_name(_folded(bare), unit):
         return column_name, ""
+    if _folded(unit).translate(_LOOKALIKES) in ("a", "b", "c", "s") and not is_time_name(bare):
+        # The last letter of "i_a" or "Voltage A" is a phase, and that of "ia_A" a unit.
+        symbol, phases, _ = _phases_in(_folded(bare).translate(_LOOKALIKES))
+        is_phase = not phases or (not match[1] and unit.islower() and not symbol)
+        if is_phase or (match[2] and _quantity_by_name(_folded(bare)) == "voltage" and unit in "Aa"):
+            return column_name, ""
     return bare, unit
 
 
+def _is_part_of_name(bare: str, ending: str) -> bool:
+    """Tell whether what looks like a unit at the end of "bus/Ua" or "Ia_MV" is none."""
+    if ending.lower() in ("ua", "uv"):
+        return True
+    return ending == "MV" and _quantity_by_name(bare) == "current"
+
+
 def is_time_name(bare_name: str) -> bool:
-    return bool(_TIME_NAME.fullmatch(_folded(bare_name).lstrip("#% ")))
+    return bool(_TIME_NAME.fullmatch(_CHANNEL_NUMBER.sub("", _folded(bare_name).lstrip("#% "))))
 
 
 def _indices(*letters: str | None) -> tuple[int, ...]:
@@ -82,10 +89,24 @@ def _indices(*letters: str | None) -> tuple[int, ...]:
     return ()
 
 
+def _tail_starts(name: str) -> list[int]:
+    """Return where each part of a signal's path begins, the last first: it says most about the signal."""
+    return [*reversed([mark.end() for mark in _PATH_MARK.finditer(name)]), 0]
+
+
 def _phases_in(name: str) -> tuple[str, tuple[int, ...], str]:
     """Return the quantity's symbol, the phases and the stem."""
+    name = _CHANNEL_NUMBER.sub("", name)
+    for start in _tail_starts(name):
+        symbol, phases, stem = _phases_in_part(name[start:])
+        if phases:
+            return symbol, phases, name[:start] + stem
+    return "", (), name
+
+
+def _phases_in_part(name: str) -> tuple[str, tuple[int, ...], str]:
     for pattern in _NAME_PATTERNS:
-        for match in pattern.finditer(name):
+        for match in reversed(list(pattern.finditer(name))):
             if phases := _indices(match[2], match[3]):
                 return match[1], phases, name[: match.start(2)] + name[match.end(match.lastindex or 2) :]
     for match in [*reversed(list(_LOOSE_PHASE.finditer(name))), *_LAST_LETTER.finditer(name)]:
@@ -95,8 +116,25 @@ def _phases_in(name: str) -> tuple[str, tuple[int, ...], str]:
     return "", (), name
 
 
+def _quantity_by_name(name: str) -> Quantity | None:
+    name = _CHANNEL_NUMBER.sub("", name)
+    for start in _tail_starts(name):
+        tail = name[start:]
+        symbol = _phases_in_part(tail.translate(_LOOKALIKES))[0]
+        if symbol:
+            return "current" if symbol == "i" or (symbol == "e" and _CURRENT_WORD.search(tail)) else "voltage"
+        if _CURRENT_WORD.search(tail):
+            return "current"
+        if _VOLTAGE_WORD.search(tail):
+            return "voltage"
+        if tail.startswith("i"):
+            return "current"
+    return None
+
+
 def meaning_of(channel: Channel) -> Meaning:
-    name = _folded(split_unit(channel.name)[0]).translate(_LOOKALIKES)
+    bare = _folded(split_unit(channel.name)[0])
+    name = bare.translate(_LOOKALIKES)
     symbol, phases, stem = _phases_in(name)
     field = _folded(channel.phase).translate(_LOOKALIKES).replace("l", "").removesuffix("n").removesuffix("g")
     if not symbol and not field.isdigit():
@@ -107,10 +145,11 @@ def meaning_of(channel: Channel) -> Meaning:
     unit = unit_of(channel.unit)
     quantity, size = unit or (None, 1.0)
     if quantity is None and (unit or not channel.unit.strip()):
-        if symbol == "i" or re.search(r"curr|corrente|courant|strom", name):
-            quantity = "current"
-        elif symbol or re.search(r"volt|tens[aãi]|spannung|^[vu]", name):
-            quantity = "voltage"
-        elif name.startswith("i"):
-            quantity = "current"
+        quantity = _quantity_by_name(bare)
     return Meaning(None if _NO_WAVEFORM.search(name) else quantity, phases, stem, size)
+
+
+def _has_bare_number(channel: Channel) -> bool:
+    """Tell whether only a number, as in "Input 2", stands for the phase."""
+    name = _folded(split_unit(channel.name)[0])
+    return not channel.phase and not _phases_in(name)[0] and bool(re.search(r"(?<![a-z\d])[123]\W*$", name))

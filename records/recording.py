@@ -28,6 +28,10 @@ class Channel:
     count: float = 0.0
     #: The ratio by which secondary values were raised, or 1.
     ratio: float = 1.0
+    #: How long after its row's time the channel was sampled.
+    skew_s: float = 0.0
+    #: What the user should know if the channel is chosen.
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Recording:
         If not, the times are row numbers.
     notes : list of str
         What the reader assumed or passed over. It may grow while the blocks are read.
+    unitless_size : float
+        Volts or amperes in one of a channel that has no unit.
+    may_be_rms : bool
+        Whether the format leaves open that the waves were scaled down, to peak at their RMS values.
     """
 
     channels: list[Channel]
@@ -53,6 +61,8 @@ class Recording:
     kv: float | None = None
     mva: float | None = None
     notes: list[str] = field(default_factory=list)
+    unitless_size: float = 1.0
+    may_be_rms: bool = False
 
 
 def rows_in_block(columns: int) -> int:

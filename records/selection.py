@@ -1,15 +1,15 @@
 """Find the three-phase sets among a file's channels, and say how to choose between them."""
 
 import re
-import shlex
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ._messages import flag_for
 from .errors import InputError, suggest
-from .naming import Quantity, meaning_of
+from .naming import Meaning, Quantity, meaning_of
 from .recording import Channel
 
 _PLAIN_WORDS = {"v", "u", "e", "i", "l", "n", "kv", "volt", "voltage", "current", "phase", "abc", "vabc", "iabc"}
@@ -30,6 +30,8 @@ class PhaseSet:
     to_phases: np.ndarray
     is_line_to_line: bool
     words: frozenset[str]
+    #: If so, the waves showed that the channels belong together, and which is phase A is not known.
+    is_unnamed: bool = False
 
 
 def _phase_set(channels: Sequence[Channel], indices: Sequence[int], phases: Sequence[tuple[int, ...]]) -> PhaseSet:
@@ -38,7 +40,11 @@ def _phase_set(channels: Sequence[Channel], indices: Sequence[int], phases: Sequ
     for row, ends in enumerate(phases):
         reads[row, list(ends)] = (1, -1)[: len(ends)]
     meanings = [meaning_of(channels[index]) for index in indices]
-    to_phases = np.linalg.pinv(reads).round(12).T * np.array([meaning.size for meaning in meanings])[:, None]
+    to_phases = np.linalg.pinv(reads).round(12).T
+    if len(indices) == 2 and len(phases[0]) == 1:
+        # On three wires, the third current is what the other two leave.
+        to_phases[:, ~reads.any(axis=0)] = -1
+    to_phases *= np.array([meaning.size for meaning in meanings])[:, None]
     label = re.sub(r"(?<![a-z])[vui](?=\d)", "", f"{meanings[0].stem} {channels[indices[0]].circuit.lower()}")
     words = {
         word.removeprefix("v").removeprefix("i") or word
@@ -49,32 +55,76 @@ def _phase_set(channels: Sequence[Channel], indices: Sequence[int], phases: Sequ
 
 
 def find_sets(channels: Sequence[Channel], quantity: Quantity) -> list[PhaseSet]:
-    """Return the sets of channels that share a name but for the phase; then those that stand side by side."""
-    meanings = {
-        k: m for k, channel in enumerate(channels) if (m := meaning_of(channel)).quantity == quantity and m.phases
-    }
+    """Return the sets of channels that share a name but for the phase; then those that stand side by side.
+
+    Two voltages between phases make a set, and so do two currents.
+    """
+    meanings = {k: m for k, channel in enumerate(channels) if (m := meaning_of(channel)).quantity == quantity}
+    groups = [run for ends in (1, 2) for run in _runs_by_stem(meanings, ends) if len(run) == 3]
+    for run in _tagged_triples(channels, _without(meanings, groups)):
+        meanings |= {k: replace(meanings[k], phases=(phase,)) for phase, k in enumerate(run)}
+        groups.append(run)
+    line_pairs = [run for run in _runs_by_stem(_without(meanings, groups), 2) if len(run) == 2]
+    groups += line_pairs
+    groups += [run for run in _runs(_without(meanings, groups), 1) if len(run) == 3]
+    groups += [run for run in _runs(_without(meanings, groups), 2) if len(run) >= 2]
+    if quantity == "current":
+        groups = [run for run in groups if len(meanings[run[0]].phases) == 1]
+        groups += _current_pairs(channels, _without(meanings, groups))
     sets = []
-    for ends in (1, 2) if quantity == "voltage" else (1,):
-        by_stem = defaultdict(list)
-        for k, meaning in meanings.items():
-            if len(meaning.phases) == ends:
-                by_stem[meaning.stem].append(k)
-        loose: list[int] = []
-        for group in [*by_stem.values(), loose]:
-            group, run = sorted(group), []
-            runs = [run]
-            for k in group:
-                if any(set(meanings[k].phases) == set(meanings[other].phases) for other in run):
-                    runs.append(run := [])
-                run.append(k)
-            for run in runs:
-                # Two voltages between phases give the third.
-                if len(run) == 3 or len(run) == ends == 2:
-                    run.sort(key=lambda k: meanings[k].phases if ends == 1 else ())
-                    sets.append(_phase_set(channels, run, [meanings[k].phases for k in run]))
-                else:
-                    loose += run
-    return sets
+    for run in groups:
+        if len(meanings[run[0]].phases) == 1:
+            run.sort(key=lambda k: meanings[k].phases)
+        sets.append(_phase_set(channels, run, [meanings[k].phases for k in run]))
+    return sorted(sets, key=lambda each: each.is_line_to_line)
+
+
+def _without(meanings: dict[int, Meaning], groups: list[list[int]]) -> dict[int, Meaning]:
+    taken = {k for group in groups for k in group}
+    return {k: meaning for k, meaning in meanings.items() if k not in taken}
+
+
+def _runs(meanings: dict[int, Meaning], ends: int) -> list[list[int]]:
+    """Cut the channels that read `ends` phases into runs in which no phase comes twice."""
+    runs: list[list[int]] = [[]]
+    for k in sorted(k for k in meanings if len(meanings[k].phases) == ends):
+        if any(set(meanings[k].phases) == set(meanings[other].phases) for other in runs[-1]):
+            runs.append([])
+        runs[-1].append(k)
+    return runs
+
+
+def _runs_by_stem(meanings: dict[int, Meaning], ends: int) -> list[list[int]]:
+    by_stem: dict[str, dict[int, Meaning]] = defaultdict(dict)
+    for k, meaning in meanings.items():
+        by_stem[meaning.stem][k] = meaning
+    return [run for group in by_stem.values() for run in _runs(group, ends)]
+
+
+def _tagged_triples(channels: Sequence[Channel], indices: Iterable[int]) -> list[list[int]]:
+    """Return the channels whose names differ only by A, B and C in one place, as in IAW or in VBA, VBB and VBC."""
+    places: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for k in indices:
+        name = re.sub(r"^\D{0,2}\d+\W+|^\d+_", "", channels[k].name.lower())
+        for letter in re.finditer("[abc]", name):
+            places[name[: letter.start()], name[letter.end() :]].setdefault(letter[0], k)
+    triples: list[list[int]] = []
+    for letters in places.values():
+        if len(letters) == 3 and not any(k in triple for triple in triples for k in letters.values()):
+            triples.append([letters[letter] for letter in "abc"])
+    return triples
+
+
+def _current_pairs(channels: Sequence[Channel], meanings: dict[int, Meaning]) -> list[list[int]]:
+    """I1 and I2 are as often sequence components or two circuits, so those need an L or a phase field."""
+    pairs = [run for run in _runs_by_stem(meanings, 1) if len(run) == 2]
+
+    def is_doubtful(pair: list[int]) -> bool:
+        digits = [re.findall(r"(?<![l\d])[12](?!\d)", channels[k].name.lower())[-1:] for k in pair]
+        is_one_and_two = [meanings[k].phases for k in pair] == [(0,), (1,)] and digits == [["1"], ["2"]]
+        return is_one_and_two and not channels[pair[0]].phase
+
+    return [pair for pair in pairs if not is_doubtful(pair)]
 
 
 def named_set(channels: Sequence[Channel], quantity: Quantity, names: Sequence[str]) -> PhaseSet:
@@ -87,6 +137,11 @@ def named_set(channels: Sequence[Channel], quantity: Quantity, names: Sequence[s
     pairs = {frozenset(meaning.phases) for meaning in meanings if len(meaning.phases) == 2}
     if quantity == "voltage" and len(pairs) == len(indices) >= 2:
         return _phase_set(channels, indices, [meaning.phases for meaning in meanings])
+    if quantity == "current" and len(indices) == len(set(indices)) == 2:
+        phases = [meaning.phases for meaning in meanings]
+        are_named = len(set(phases)) == 2 and all(len(phase) == 1 for phase in phases)
+        two = _phase_set(channels, indices, phases if are_named else [(0,), (2,)])
+        return replace(two, is_unnamed=not are_named)
     if len(indices) != 3 or len(set(indices)) != 3:
         raise InputError(f"--{quantity} needs three different channels, as A,B,C.")
     return _phase_set(channels, indices, [(0,), (1,), (2,)])
@@ -104,9 +159,8 @@ def _index_of(channels: Sequence[Channel], name: str) -> int:
     if not found:
         raise InputError(f"has no channel '{name}'. {suggest(name, [channel.name for channel in channels])}")
     if len(found) > 1:
-        raise InputError(
-            f"has {len(found)} channels called '{name}'. Choose by number: {', '.join(f'#{k + 1}' for k in found)}."
-        )
+        numbers = ", ".join(f'"#{k + 1}"' for k in found)
+        raise InputError(f"has {len(found)} channels called '{name}'. Choose by number, in double quotes: {numbers}.")
     return found[0]
 
 
@@ -118,14 +172,9 @@ def partner(voltage: PhaseSet, currents: Sequence[PhaseSet]) -> PhaseSet | None:
 
 def ambiguity(channels: Sequence[Channel], voltages: Sequence[PhaseSet], currents: Sequence[PhaseSet]) -> InputError:
     """Return the error that lists the flags to type."""
-    names = [channel.name for channel in channels]
 
     def flag(quantity: str, chosen: PhaseSet) -> str:
-        plain = [
-            names[k] if names.count(names[k]) == 1 and "," not in names[k] and names[k] else f"#{k + 1}"
-            for k in chosen.indices
-        ]
-        return f"--{quantity} {shlex.quote(','.join(plain))}"
+        return flag_for(quantity, channels, chosen.indices)
 
     partners = [partner(voltage, currents) for voltage in voltages]
     lines = [

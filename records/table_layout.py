@@ -17,6 +17,8 @@ _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "non
 _NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", **dict.fromkeys("'\u2019\u00a0\u202f\u2009\x1a\0")})
+# Fortran drops the E to make room for an exponent's third digit.
+_FORTRAN_EXPONENT = re.compile(r"^([-+]?\d?\.\d+)([-+]\d{3})$")
 _SAMPLED_LINES = 400
 
 
@@ -35,7 +37,8 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def _tidy(cell: str) -> str:
-    return re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell.lower().translate(_TIDY))
+    text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell.lower().translate(_TIDY))
+    return _FORTRAN_EXPONENT.sub(r"\1e\2", text)
 
 
 def _is_number(cell: str) -> bool:
@@ -66,6 +69,8 @@ class Layout:
     names: list[str]
     units: list[str]
     first_rows: np.ndarray
+    #: The numbers of the lines above the samples that gave neither names nor units.
+    unused_lines: tuple[int, ...] = ()
 
     @property
     def width(self) -> int:
@@ -96,6 +101,8 @@ def find_layout(lines: list[str]) -> Layout:
     separator = max(_SEPARATORS, key=merit)
     if not merit(separator)[0]:
         raise InputError("has no samples. A table needs a row of names, then one row of numbers for each sample.")
+    if separator == "\t" and _is_aligned_by_tabs([line for _, line in filled]):
+        separator = ""
     usual = max((split_cells(line, separator) for line in probe), key=len)
     check_size(channels=len(usual))
     # A title's "Rate,3840,50" is numbers too, but not as many.
@@ -109,7 +116,8 @@ def find_layout(lines: list[str]) -> Layout:
     width = int(np.median([_filled_width([row]) for row in rows]))
     decimal = decimal_mark(rows)
     header = [line for _, line in filled[:first]]
-    names, units = _names_and_units(header, separator, width)
+    names, units, used = _names_and_units(header, separator, width)
+    unused = [number + 1 for number, line in filled[:first] if _header_cells(line, separator, width) not in used]
     first_rows = [[_number_or_nan(cell, decimal) for cell in (row + [""] * width)[:width]] for row in rows[:50]]
     count = filled[first][1].count(separator) if separator else 0
     return Layout(
@@ -121,7 +129,22 @@ def find_layout(lines: list[str]) -> Layout:
         names,
         units,
         np.array(first_rows),
+        tuple(unused),
     )
+
+
+def _is_aligned_by_tabs(lines: list[str]) -> bool:
+    """Tell tabs that pad from those around a missing value: padding leaves each row, and the names, as many cells."""
+    rows = [split_cells(line, "\t") for line in lines[:12] + lines[12 :: max(len(lines) // _SAMPLED_LINES, 1)]]
+    samples = [row for row in rows if _is_sample(row)]
+    counts = [sum(map(bool, row)) for row in samples]
+    width = int(np.median(counts or [0]))
+    padded = [count for row, count in zip(samples, counts, strict=True) if _filled_width([row]) > count]
+    if not padded or np.median(padded) != width or any(" " in cell for cell in samples[-1]):
+        return False
+    # A column that has a name and no values is a column still.
+    span = _filled_width(samples)
+    return not any(_filled_width([row]) == span and sum(map(bool, row)) > width for row in rows[:12])
 
 
 def _filled_width(rows: list[list[str]]) -> int:
@@ -155,10 +178,13 @@ def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
     if not separator:
         # "Va [kV]" is one name.
         options += [re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line), re.split(r"\s{2,}|\t", line.strip())]
+        options += [re.split(r"\s*\t\s*", line.strip())]
+        options.sort(key=lambda cells: len(cells) != width)
     return next((cells[:width] for cells in options if len(cells) >= width and not any(cells[width + 2 :])), None)
 
 
-def _names_and_units(header: list[str], separator: str, width: int) -> tuple[list[str], list[str]]:
+def _names_and_units(header: list[str], separator: str, width: int) -> tuple[list[str], list[str], list[list[str]]]:
+    """Return the names, the units, and the rows that gave them."""
     rows = [cells for line in header[-12:] if (cells := _header_cells(line, separator, width))]
 
     def is_unit_row(row: list[str]) -> bool:
@@ -173,13 +199,14 @@ def _names_and_units(header: list[str], separator: str, width: int) -> tuple[lis
     units = next((row for row in reversed(rows) if is_unit_row(row)), [""] * width)
     name_rows = [row for row in rows if not is_unit_row(row) and sum(map(bool, row)) > width / 2]
     if not name_rows:
-        return [""] * width, units
+        return [""] * width, units, [units]
     names = max(reversed(name_rows), key=recognised)
     above = name_rows[name_rows.index(names) - 1]
+    used = [names, units, *([above] if len(set(names)) < len(names) else [])]
     # Some programs name the object in one row and its variable in the next.
     if above is not names:
         names = [
             f"{owner} {name}".strip() if names.count(name) > 1 else name
             for owner, name in zip(above, names, strict=True)
         ]
-    return names, units
+    return names, units, used

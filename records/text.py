@@ -1,9 +1,9 @@
 """Users' text, whatever its encoding."""
 
 import codecs
-import re
 from pathlib import Path
 
+from ._code_pages import likeliest_code_page
 from .errors import InputError
 
 _MARKED_ENCODINGS = (
@@ -26,19 +26,8 @@ def guess_encoding(raw: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw)
     except UnicodeDecodeError:
-        return _legacy_encoding(raw)
+        return likeliest_code_page(raw[:SNIFFED_BYTES])
     return "utf-8-sig"
-
-
-def _legacy_encoding(raw: bytes) -> str:
-    runs = re.findall(rb"[\x80-\xff]+", raw[:SNIFFED_BYTES])
-    high = b"".join(runs)
-    # Western text has an accent here and there; the other scripts make whole words of high bytes.
-    if len(re.findall(rb"[a-z][\x80-\xff]{1,2}(?![\x80-\xff])[a-z]", raw)) > len(runs) / 2 or len(high) < 2 * len(runs):
-        return "cp1252"
-    if all(len(run) % 2 == 0 for run in runs) and sum(0xA1 <= b <= 0xD7 for b in high[::2]) > 0.7 * len(high) / 2:
-        return "gbk"
-    return "cp1251" if sum(b >= 0xC0 for b in high) > 0.75 * len(high) else "cp866"
 
 
 def decode(raw: bytes) -> str:

@@ -1,12 +1,15 @@
 """Questions to the waveforms themselves: are they live, at what frequency, and wired which way round?"""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 #: Half of a cycle at 55 Hz, which suits both grids.
 _HALF_CYCLE_S = 1 / 110
 _LIVE_SHARE = 0.15
 _STEADY_CYCLES = 4
-_SHORT_START_BLOCKS = 5
+_SHORT_START_BLOCKS = (5, 3)
+#: A frequency that moves by more than this within the start has left the grid's.
+_STEADY_HZ = 2.0
 #: Wide enough for a generator that has run away.
 _GRID_BAND_HZ = (25.0, 100.0)
 _ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
@@ -16,18 +19,47 @@ def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
     """Return the first steady, live cycles of samples of shape (n, 3); failing that, the first live ones."""
     block = max(round(_HALF_CYCLE_S * rate_hz), 1)
     count, length = len(phases) // block, 2 * _STEADY_CYCLES
-    if count <= length:
+    if count <= _SHORT_START_BLOCKS[-1]:
         return slice(0, len(phases))
     blocks = phases[: count * block].reshape(count, -1)
     size = np.sqrt(np.nan_to_num(np.einsum("ij,ij->i", blocks, blocks), posinf=0))
-    stretches = np.lib.stride_tricks.sliding_window_view(size, length)
-    live_size = _LIVE_SHARE * stretches.min(axis=1).max()
-    steady = _are_steady(stretches, live_size)
+    live_size = _LIVE_SHARE * sliding_window_view(size, _SHORT_START_BLOCKS[-1]).min(axis=1).max()
+    if count <= length and _are_steady(size[None], live_size)[0] and _keeps_frequency(phases, block, rate_hz):
+        return slice(0, len(phases))
+
     # A recorder may keep less than four cycles before its trigger, and what follows may be steady too.
-    if not steady[0] and _are_steady(size[None, :_SHORT_START_BLOCKS], live_size)[0]:
-        return slice(0, _SHORT_START_BLOCKS * block)
+    onset = int(np.argmax(size > live_size))
+    origin = onset + (onset > 0)  # The block in which a line comes alive is partly dead.
+    for span in (length, *_SHORT_START_BLOCKS):
+        start = slice(origin * block, (origin + span) * block)
+        if origin + span > count or not _are_steady(size[None, origin : origin + span], live_size)[0]:
+            continue
+        is_long_enough = span > _SHORT_START_BLOCKS[-1] or _is_at_grid_frequency(phases[start], rate_hz)
+        if is_long_enough and _keeps_frequency(phases[start], block, rate_hz):
+            return start
+    if count <= length:
+        return slice(0, len(phases))
+
+    stretches = sliding_window_view(size, length)
+    steady = _are_steady(stretches, live_size)
     first = int(np.argmax(steady if steady.any() else stretches.min(axis=1) > live_size))
-    return slice(first * block, (first + length) * block)
+    later = slice(first * block, (first + length) * block)
+    # A rough start on the grid says more than a calm island far from its frequency.
+    early = slice(origin * block, (origin + _SHORT_START_BLOCKS[-1]) * block)
+    has_left_grid = _is_at_grid_frequency(phases[early], rate_hz) and not _is_at_grid_frequency(phases[later], rate_hz)
+    return early if has_left_grid else later
+
+
+def _is_at_grid_frequency(phases: np.ndarray, rate_hz: float) -> bool:
+    frequency_hz = sine_frequency_hz(phases, rate_hz)
+    return frequency_hz is not None and min(abs(frequency_hz - 50), abs(frequency_hz - 60)) < 3
+
+
+def _keeps_frequency(phases: np.ndarray, block: int, rate_hz: float) -> bool:
+    """Compare the whole, and its end, with its beginning. What is no sine at first has no frequency to keep."""
+    span = _SHORT_START_BLOCKS[-1] * block
+    first_hz, *others_hz = (sine_frequency_hz(part, rate_hz) for part in (phases[:span], phases[-span:], phases))
+    return first_hz is None or all(hz is not None and abs(hz - first_hz) < _STEADY_HZ for hz in others_hz)
 
 
 def _are_steady(stretches: np.ndarray, live_size: float) -> np.ndarray:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..records._console import escape_unprintable
 from ..records.errors import InputError, describe
 from .model_file import load_model
 from .replay import ReadOptions, format_verdicts, replay_all
@@ -29,6 +30,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    escape_unprintable()
     arguments = _parser().parse_args(argv)
     logging.basicConfig(format="%(message)s")
     try:

@@ -10,7 +10,7 @@ from ..features.extractor import extract
 from ..features.frames import NEEDS_CURRENT, NEEDS_POWER_BASE, Frames
 from ..records.assembly import Polarity
 from ..records.errors import InputError, describe
-from ..records.io import assume_ratings, read_record, records_in
+from ..records.io import RECORD_SUFFIXES, assume_ratings, read_record, records_in
 from ..records.record import Record
 from .model_file import Model
 from .plot import draw_replay, plan_plots
@@ -92,7 +92,7 @@ def replay_all(
     """
     files = [file for path in paths for file in (records_in(path) if path.is_dir() else [path])]
     if not files:
-        raise InputError(f"{paths[0]}: holds no record. Name a folder with .cfg, .cff, .csv, .parquet or .mat files.")
+        raise InputError(f"{paths[0]}: holds no record. Name a folder with {', '.join(RECORD_SUFFIXES)} or .inf files.")
     plot_paths = plan_plots(plot, files)
     verdicts, failures = [], 0
     for path, plot_path in zip(files, plot_paths, strict=True):

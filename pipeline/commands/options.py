@@ -13,7 +13,9 @@ def _check_picture(path: Path | None) -> Path | None:
     return path
 
 
-RecordPath = Annotated[Path, Argument(metavar="RECORD", help="A COMTRADE, text, Parquet or MATLAB file.")]
+RecordPath = Annotated[
+    Path, Argument(metavar="RECORD", help="A COMTRADE, text, SEL, PSCAD, Parquet, MATLAB or TDMS file.")
+]
 Voltage = Annotated[str | None, Option(metavar="A,B,C", help="The voltage channels, where there is a choice.")]
 Current = Annotated[str | None, Option(metavar="A,B,C", help="The current channels, or none.")]
 Kv = Annotated[float | None, Option(help="Rated line-to-line voltage at the measuring point.")]

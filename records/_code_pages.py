@@ -1,0 +1,122 @@
+"""Which legacy code page makes the most sense of some bytes.
+
+A record has only a few words beyond ASCII, too few for general detectors. But they come from a small vocabulary.
+"""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import partial
+
+_JUDGED_BYTES = 1 << 13
+# Characters that are common in the names of plants and channels.
+_CHINESE = (
+    "电压流相母线路主变高中低侧开关号段站厂发机组保护故障录波器时间序秒毫微伏安千零频率功有无出进口网并点光风储能逆"
+    "通道采样值数据名称单位一二三甲乙丙东西南北山河江湖海城新回联接地抗容负荷动作跳闸合断置装同步对本备用测量角度幅"
+)
+_TRADITIONAL = (
+    "電壓流相母線路主變高中低側開關號段站廠發機組保護故障錄波器時間序秒毫微伏安千零頻率功有無出進口網併點光風儲能逆"
+    "通道取樣值數據名稱單位一二三甲乙丙東西南北山台匯排饋聯接地抗容負載動作跳脫斷量測"
+)
+_JAPANESE = (
+    "電圧流相母線路主変高中低側開閉号所発機保護故障記録波形器時間刻秒零周数力有無効出入連系統点太陽光風蓄池受送配回"
+    "番第一二三東西南北山川田地絡短遮断負荷動作計測定値単位独運転継赤白青黒"
+)
+_KOREAN = (
+    "전압류상모선로주변고중저측개폐호소발기보장록파형시간각초영수력유무효출입연계통점태양광풍축지배송회번제일이삼동서"
+    "남북산천차단부하작정값위독운릴레인버터널채울대구한국접락용량사업자설비앙내외"
+)
+_REPLACEMENT = "\ufffd"
+_SIGNS = "µ°²³±§№–—‘’“”€\u00a0"  # noqa: RUF001
+_CYRILLIC_UNIT = re.compile("[\u043a\u043c][\u0410\u0412]\u0442?")
+_CYRILLIC_PHASE = re.compile("[UIV][\u0430\u0432\u0441\u043e\u043d\u0444\u0410\u0412\u0421]{1,2}")
+_RUSSIAN = re.compile("[\u0410-\u044f\u0401\u0451\u0406\u0456]+")
+_RUSSIAN_VOWEL = re.compile("[\u0430\u0435\u0438\u043e\u0443\u044b\u044d\u044e\u044f]")
+_WESTERN = "áàâãäåæçéèêëíîïñóôõöøúüß"
+_CENTRAL = "áäąćčďéęěíłńňóöőřśšťúůüűýźżžăâîşţ"
+
+
+def likeliest_code_page(raw: bytes) -> str:
+    """Where two are as likely, the earlier one in `_JUDGES` wins."""
+    lines = dict.fromkeys(line for line in raw.splitlines() if not line.isascii())
+    sample = b"\n".join([*lines, b""])[:_JUDGED_BYTES]
+
+    def merit(encoding: str) -> float:
+        text = codecs.getincrementaldecoder(encoding)("replace").decode(sample)
+        return round(_JUDGES[encoding](text), 6)
+
+    return max(_JUDGES, key=merit)
+
+
+def _ideographic_merit(encoding: str, common: str, everyday: tuple[bytes, bytes], text: str) -> float:
+    """Each byte earns up to one point. `everyday` spans the standard's first level of characters."""
+    merit = 0.0
+    for match in re.finditer(r"[^\0-\x7f]", text):
+        character = match[0]
+        code = character.encode(encoding, "replace")
+        follows_letter = re.fullmatch("[a-z]", text[match.start() - 1 : match.start()])
+        if character == _REPLACEMENT:
+            merit -= 1
+        elif len(code) == 1:
+            merit += 0.4 if unicodedata.name(character, "").startswith("HALFWIDTH KATAKANA") else -1
+        elif code[1] < 0x80 and follows_letter and character not in common:
+            continue  # an accent and the next letter of a Western word
+        elif character in common or (encoding == "cp932" and "\u3041" <= character <= "\u30fc"):
+            merit += 2
+        elif (everyday[0] <= code <= everyday[1] and (encoding in ("cp932", "cp950") or code[1] > 0xA0)) or re.match(
+            "FULLWIDTH|IDEOGRAPHIC|ROMAN NUMERAL|GREEK SMALL LETTER MU", unicodedata.name(character, "")
+        ):
+            merit += 1
+    return merit
+
+
+def _alphabetic_merit(word_merit: Callable[[str], float], text: str) -> float:
+    merit = 0.0
+    for word in re.findall(rf"[{_SIGNS}]|(?:[A-Za-z]|[^\0-\x7f{_SIGNS}])+", text):
+        high_count = sum(not character.isascii() for character in word)
+        if high_count:
+            merit += high_count * (0.6 if word in _SIGNS else word_merit(word))
+    return merit
+
+
+def _has_plain_case(word: str) -> bool:
+    return word.islower() or word.isupper() or word.istitle()
+
+
+def _latin_merit(accented: str, word: str) -> float:
+    accents = [character for character in word.lower() if not character.isascii()]
+    if not set(accents) <= set(accented):
+        return 0.1 if word.isalpha() and len(accents) < len(word) / 2 else -0.5
+    return 0.75 if len(accents) < len(word) and _has_plain_case(word) else 0.2
+
+
+def _cyrillic_merit(word: str) -> float:
+    if _CYRILLIC_UNIT.fullmatch(word) or _CYRILLIC_PHASE.fullmatch(word):
+        return 0.8
+    letters = word.lstrip("UIV")
+    if not _RUSSIAN.fullmatch(letters):
+        return -0.5
+    if not _has_plain_case(letters):
+        return 0.0
+    return 0.7 if _RUSSIAN_VOWEL.search(letters.lower()) or len(letters) == 1 else 0.45
+
+
+_JUDGES: dict[str, Callable[[str], float]] = {
+    "cp1252": partial(_alphabetic_merit, partial(_latin_merit, _WESTERN)),
+    "cp1251": partial(_alphabetic_merit, _cyrillic_merit),
+    # Ahead of GBK: Hangul fills only half of GBK's everyday rows, so Chinese text seldom ties with it.
+    "cp949": partial(_ideographic_merit, "cp949", _KOREAN, (b"\xb0\xa1", b"\xc8\xfe")),
+    "gbk": partial(_ideographic_merit, "gbk", _CHINESE, (b"\xb0\xa1", b"\xd7\xfe")),
+    "cp932": partial(_ideographic_merit, "cp932", _JAPANESE, (b"\x88\x9f", b"\x98\x72")),
+    "cp950": partial(_ideographic_merit, "cp950", _TRADITIONAL, (b"\xa4\x40", b"\xc6\x7e")),
+    "cp866": partial(_alphabetic_merit, _cyrillic_merit),
+    "cp1250": partial(_alphabetic_merit, partial(_latin_merit, _CENTRAL)),
+}
+
+
+def encoding_notes(encoding: str) -> list[str]:
+    """Return a note, unless the text marks its encoding or is valid UTF-8."""
+    if encoding in ("utf-8-sig", "utf-16", "utf-32"):
+        return []
+    return [f"The text's encoding is not marked, and was guessed as {encoding}. If names look wrong, save it as UTF-8."]

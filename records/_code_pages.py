@@ -26,10 +26,13 @@ _JAPANESE = (
 _KOREAN = (
     "전압류상모선로주변고중저측개폐호소발기보장록파형시간각초영수력유무효출입연계통점태양광풍축지배송회번제일이삼동서"
     "남북산천차단부하작정값위독운릴레인버터널채울대구한국접락용량사업자설비앙내외"
+    "가나다라마바아카타파하은는의에을를과와도공업원화성안강경진평창청충제포항양군면리실험시스템피더분말매신관결"
 )
-_REPLACEMENT = "\ufffd"
+_VOICED_KANA = re.compile("[\uff76-\uff84\uff8a-\uff8e]\uff9e")
+_WIDE_SIGNS = ("FULLWIDTH", "IDEOGRAPHIC", "ROMAN NUMERAL", "GREEK SMALL LETTER MU")
 _SIGNS = "µ°²³±§№–—‘’“”€\u00a0"  # noqa: RUF001
-_CYRILLIC_UNIT = re.compile("[\u043a\u043c][\u0410\u0412]\u0442?")
+# kV, mA and their like, and the short names of the voltage and current transformers.
+_CYRILLIC_UNIT = re.compile("[\u043a\u043c][\u0410\u0412]\u0442?|\u0422[\u041d\u0422]")
 _CYRILLIC_PHASE = re.compile("[UIV][\u0430\u0432\u0441\u043e\u043d\u0444\u0410\u0412\u0421]{1,2}")
 _RUSSIAN = re.compile("[\u0410-\u044f\u0401\u0451\u0406\u0456]+")
 _RUSSIAN_VOWEL = re.compile("[\u0430\u0435\u0438\u043e\u0443\u044b\u044d\u044e\u044f]")
@@ -49,24 +52,19 @@ def likeliest_code_page(raw: bytes) -> str:
     return max(_JUDGES, key=merit)
 
 
-def _ideographic_merit(encoding: str, common: str, everyday: tuple[bytes, bytes], text: str) -> float:
-    """Each byte earns up to one point. `everyday` spans the standard's first level of characters."""
-    merit = 0.0
+def _ideographic_merit(encoding: str, common: str, everyday: bytes, text: str) -> float:
+    """Each byte earns up to one point. `everyday` matches the codes of the standard's first level of characters."""
+    merit = float(len(_VOICED_KANA.findall(text)))
     for match in re.finditer(r"[^\0-\x7f]", text):
         character = match[0]
-        code = character.encode(encoding, "replace")
-        follows_letter = re.fullmatch("[a-z]", text[match.start() - 1 : match.start()])
-        if character == _REPLACEMENT:
-            merit -= 1
-        elif len(code) == 1:
-            merit += 0.4 if unicodedata.name(character, "").startswith("HALFWIDTH KATAKANA") else -1
-        elif code[1] < 0x80 and follows_letter and character not in common:
-            continue  # an accent and the next letter of a Western word
-        elif character in common or (encoding == "cp932" and "\u3041" <= character <= "\u30fc"):
+        code, name = character.encode(encoding, "replace"), unicodedata.name(character, "")
+        if len(code) == 1:
+            merit += 0.4 if name.startswith("HALFWIDTH KATAKANA") else -1
+        elif character in common or (name.startswith(("HIRAGANA", "KATAKANA")) and encoding == "cp932"):
             merit += 2
-        elif (everyday[0] <= code <= everyday[1] and (encoding in ("cp932", "cp950") or code[1] > 0xA0)) or re.match(
-            "FULLWIDTH|IDEOGRAPHIC|ROMAN NUMERAL|GREEK SMALL LETTER MU", unicodedata.name(character, "")
-        ):
+        elif code[1] < 0x80 and text[match.start() - 1].isascii() and text[match.start() - 1].islower():
+            continue  # an accent and the next letter of a Western word
+        elif re.fullmatch(everyday, code) or name.startswith(_WIDE_SIGNS):
             merit += 1
     return merit
 
@@ -74,9 +72,10 @@ def _ideographic_merit(encoding: str, common: str, everyday: tuple[bytes, bytes]
 def _alphabetic_merit(word_merit: Callable[[str], float], text: str) -> float:
     merit = 0.0
     for word in re.findall(rf"[{_SIGNS}]|(?:[A-Za-z]|[^\0-\x7f{_SIGNS}])+", text):
+        word = re.sub(r"(?<=..)[UVI][a-cA-C]$", "", word)
         high_count = sum(not character.isascii() for character in word)
         if high_count:
-            merit += high_count * (0.6 if word in _SIGNS else word_merit(word))
+            merit += high_count * (1.1 if word == "\u00b5" else 0.6 if word in _SIGNS else word_merit(word))
     return merit
 
 
@@ -88,7 +87,7 @@ def _latin_merit(accented: str, word: str) -> float:
     accents = [character for character in word.lower() if not character.isascii()]
     if not set(accents) <= set(accented):
         return 0.1 if word.isalpha() and len(accents) < len(word) / 2 else -0.5
-    return 0.75 if len(accents) < len(word) and _has_plain_case(word) else 0.2
+    return 0.75 if len(accents) < len(word) and not re.search(r"[^\0-\x7f]{4}", word) and _has_plain_case(word) else 0.2
 
 
 def _cyrillic_merit(word: str) -> float:
@@ -105,11 +104,10 @@ def _cyrillic_merit(word: str) -> float:
 _JUDGES: dict[str, Callable[[str], float]] = {
     "cp1252": partial(_alphabetic_merit, partial(_latin_merit, _WESTERN)),
     "cp1251": partial(_alphabetic_merit, _cyrillic_merit),
-    # Ahead of GBK: Hangul fills only half of GBK's everyday rows, so Chinese text seldom ties with it.
-    "cp949": partial(_ideographic_merit, "cp949", _KOREAN, (b"\xb0\xa1", b"\xc8\xfe")),
-    "gbk": partial(_ideographic_merit, "gbk", _CHINESE, (b"\xb0\xa1", b"\xd7\xfe")),
-    "cp932": partial(_ideographic_merit, "cp932", _JAPANESE, (b"\x88\x9f", b"\x98\x72")),
-    "cp950": partial(_ideographic_merit, "cp950", _TRADITIONAL, (b"\xa4\x40", b"\xc6\x7e")),
+    "gbk": partial(_ideographic_merit, "gbk", _CHINESE, rb"[\xb0-\xd7][\xa1-\xfe]"),
+    "cp949": partial(_ideographic_merit, "cp949", _KOREAN, rb"[\xb0-\xc8][\xa1-\xfe]"),
+    "cp932": partial(_ideographic_merit, "cp932", _JAPANESE, rb"[\x88-\x97]."),
+    "cp950": partial(_ideographic_merit, "cp950", _TRADITIONAL, rb"[\xa4-\xc5]."),
     "cp866": partial(_alphabetic_merit, _cyrillic_merit),
     "cp1250": partial(_alphabetic_merit, partial(_latin_merit, _CENTRAL)),
 }

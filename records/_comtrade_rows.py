@@ -41,9 +41,9 @@ class DataFile:
     def count_rows(self) -> int:
         if self.row_bytes:
             return (self.path.stat().st_size - self.offset) // self.row_bytes
-        with self.path.open(encoding="latin-1") as text:
-            text.buffer.seek(self.offset)
-            return sum("," in line for line in text)
+        with self.path.open("rb") as stream:
+            stream.seek(self.offset)
+            return sum("," in line for line in io.TextIOWrapper(stream, "latin-1"))
 
 
 def open_data(config: Config, path: Path, offset: int, notes: list[str]) -> DataFile:

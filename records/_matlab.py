@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ._matlab_files import Opaque
+from ._matlab_objects import Opaque
 from ._messages import listed
 from .columns import array_recording
 from .errors import InputError
-from .naming import is_time_name, split_unit
-from .recording import Recording, check_size
+from .naming import is_time_name, meaning_of, split_unit, unit_of
+from .recording import Channel, Recording, check_size
 
 _RATE_NAMES = ("fs", "rate", "sample_rate", "sample_rate_hz", "samplerate", "sampling_rate", "fsample")
 _STEP_NAMES = ("ts", "dt", "sample_time", "sampletime")
 _OBJECT_REMEDY = (
     "In Simulink, set the save format to Structure With Time or Array, and turn off Single simulation output. "
-    "Or save a timeseries' Time and Data as plain arrays called t, Vabc and Iabc."
+    "Or save each timeseries as a variable of its own, with -v7.3; or its Time and Data as t, Vabc and Iabc."
 )
 
 
@@ -90,13 +90,14 @@ def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | Opaque]]
     if isinstance(value, Opaque):
         yield name, value
     elif isinstance(value, dict):
+        name = _signal_name(value, name)
         for key, member in value.items():
             if key == "signals":
                 yield from _signals(member if isinstance(member, list) else [member], name)
             elif key.lower() in ("values", "data") and name:
-                yield from _vectors(member, name)
+                yield from _vectors(member, _with_unit(name, value.get("Units")))
             elif key not in ("dimensions", "plotStyle"):
-                yield from _vectors(member, f"{name} {key}".strip())
+                yield from _vectors(member, f"{split_unit(name)[0]} {key}".strip())
     elif isinstance(value, list):
         yield from _signals(value, name)
     elif (array := np.atleast_1d(np.squeeze(value))).dtype.kind in "iuf" and array.size:
@@ -108,16 +109,32 @@ def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | Opaque]]
 
 def _signals(members: list[Any], name: str) -> Iterator[tuple[str, np.ndarray | Opaque]]:
     for number, member in enumerate(members, 1):
-        fields = member if isinstance(member, dict) else {}
-        labels = (fields.get(key) for key in ("label", "name", "Name", "title"))
-        label = next((text.strip("<> ") for text in labels if isinstance(text, str) and text.strip("<> ")), "")
+        label = _label(member) if isinstance(member, dict) and (len(members) > 1 or not name) else ""
         yield from _vectors(member, label or (f"{name}{number}" if len(members) > 1 else name))
+
+
+def _label(fields: dict[str, Any]) -> str:
+    labels = (fields.get(key) for key in ("label", "name", "Name", "title"))
+    return next((text.strip("<> ") for text in labels if isinstance(text, str) and text.strip("<> ")), "")
+
+
+def _signal_name(fields: dict[str, Any], name: str) -> str:
+    """A signal's own label counts, unless only its variable's name says what it is."""
+    label = _label(fields)
+    is_signal = any(key.lower() in ("values", "data") for key in fields)
+    if not (label and is_signal) or (meaning_of(Channel(name)).quantity and not meaning_of(Channel(label)).quantity):
+        return name
+    return label
+
+
+def _with_unit(name: str, unit: Any) -> str:
+    return f"{name} ({unit})" if isinstance(unit, str) and unit_of(unit) and not split_unit(name)[1] else name
 
 
 def _columns(columns: np.ndarray, name: str) -> Iterator[tuple[str, np.ndarray]]:
     """Three columns are phases a, b and c. A first one that only rises is the time, as To File and scopes write it."""
     check_size(channels=len(columns))
-    bare, unit = split_unit(name)
+    bare, unit = (name.removesuffix(" (A)"), "A") if name.endswith(" (A)") else split_unit(name)
     ending = f" ({unit})" if unit else ""
     has_time = bool((columns[0][1:] >= columns[0][:-1]).all() and columns[0][-1] > columns[0][0])
     is_counter = has_time and bool((np.diff(columns[0]) == 1).all())

@@ -2,27 +2,20 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._matlab_objects import ObjectStore, Opaque, is_object_reference
 from ._messages import missing_library
 from .errors import InputError
 from .recording import MAX_SAMPLES
 
 _MAX_VALUES = 8 * MAX_SAMPLES
 _HDF5_MARK, _HDF5_OFFSET = b"\x89HDF", 512
-_MAX_DEPTH = 20
-
-
-@dataclass(frozen=True)
-class Opaque:
-    """An object, which only MATLAB can unpack."""
-
-    class_name: str
+_MAX_DEPTH = 40
 
 
 def load_variables(path: Path) -> dict[str, Any]:
@@ -77,11 +70,12 @@ class _Hdf5Reader:
             self._h5py = import_module("h5py")
         except ImportError:
             raise InputError(missing_library("a version 7.3 MATLAB file", "h5py")) from None
-        self._values_read = 0
+        self._values_read, self._depth = 0, 0
+        self._store: ObjectStore | None = None
 
     def variables(self, path: Path) -> dict[str, Any]:
         with self._h5py.File(path, "r") as file:
-            return {name: self._value(file[name], 0) for name in self._members(file) if not name.startswith("#")}
+            return {name: self._value(file[name]) for name in self._members(file) if not name.startswith("#")}
 
     def _members(self, group: Any) -> list[str]:
         """Return the names in MATLAB's order, without links to other files."""
@@ -89,26 +83,47 @@ class _Hdf5Reader:
         names = dict.fromkeys([*declared, *group])
         return [name for name in names if isinstance(group.get(name, getlink=True), self._h5py.HardLink)]
 
-    def _value(self, node: Any, depth: int) -> Any:
-        class_name = _class_of(node)
-        if "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs or depth > _MAX_DEPTH:
-            return Opaque(class_name)
+    def _value(self, node: Any) -> Any:
+        # References may run in a circle.
+        if self._depth > _MAX_DEPTH:
+            raise InputError("nests its variables too deeply. Save time, voltages and currents as plain arrays.")
+        self._depth += 1
+        try:
+            return self._unguarded_value(node)
+        finally:
+            self._depth -= 1
+
+    def _unguarded_value(self, node: Any) -> Any:
+        class_name, is_object = _class_of(node), "MATLAB_object_decode" in node.attrs
         if isinstance(node, self._h5py.Group):
-            return self._struct(node, depth)
+            return Opaque(class_name) if is_object or "MATLAB_sparse" in node.attrs else self._struct(node)
         if node.attrs.get("MATLAB_empty") or node.external or node.is_virtual:
             return np.empty(0)
         self._values_read += node.size
         _check_count(self._values_read)
         array = np.asarray(node[()]).T
         if self._h5py.check_ref_dtype(node.dtype):
-            return [self._value(node.file[reference], depth + 1) for reference in array.ravel("F")]
+            return [self._value(node.file[reference]) for reference in array.ravel("F")]
         if class_name == "char":
             return array.astype("<u2").tobytes().decode("utf-16-le", "replace")
-        return array.squeeze()
+        if is_object_reference(array.squeeze()):
+            return self._objects(node.file, array.squeeze(), class_name)
+        return Opaque(class_name) if is_object else array.squeeze()
 
-    def _struct(self, group: Any, depth: int) -> Any:
+    def _objects(self, file: Any, reference: np.ndarray, class_name: str) -> Any:
+        try:
+            if self._store is None:
+                cells = file["#subsystem#/MCOS"][()].ravel()
+                self._store = ObjectStore(lambda number: self._value(file[cells[number]]))
+            return self._store.unpack(reference)
+        except InputError:
+            raise
+        except (LookupError, ValueError, TypeError):
+            return Opaque(class_name)
+
+    def _struct(self, group: Any) -> Any:
         names = self._members(group)
-        fields = {name: self._value(group[name], depth + 1) for name in names}
+        fields = {name: self._value(group[name]) for name in names}
         # In an array of structs, each field is a list of references with no class of its own.
         if names and all(isinstance(fields[name], list) and not _class_of(group[name]) for name in names):
             return [dict(zip(names, members, strict=True)) for members in zip(*fields.values(), strict=True)]

@@ -1,5 +1,6 @@
 """Named columns, from any kind of table, as a recording."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ def table_recording(
     """`tables` yields the asked columns in blocks. A column without a name is called by its number."""
     check_size(channels=len(names))
     channels = [
-        Channel(name or f"#{k}", unit or split_unit(name)[1])
+        Channel(name or f"#{k}", unit or split_unit(name)[1] or _lone_letter(name, names))
         for k, (name, unit) in enumerate(zip(names, units, strict=True), 1)
     ]
     time = _time_column(channels, first_rows, tables)
@@ -31,6 +32,18 @@ def table_recording(
 
     unit = None if time is None else unit_of(channels[time].unit)
     return Recording(channels, blocks, unit[1] if unit and unit[0] == "time" else None, time is not None, notes=notes)
+
+
+def _lone_letter(name: str, names: Sequence[str]) -> str:
+    """The A that ends "Feeder (A)" or "ch4_A" is a unit, unless another column has a C in its place.
+
+    So is the Cyrillic V, which looks like a B.
+    """
+    match = re.fullmatch(r"(.+(?:[_(\[]|, ))([A\u0410\u0412])([)\]]?)", name)
+    if not match or any(f"{match[1]}{phase}{match[3]}" in names for phase in "BC\u0421"):
+        return ""
+    is_ampere = match[2] != "\u0412"
+    return "" if is_ampere and meaning_of(Channel(name)).quantity == "voltage" else match[2]
 
 
 def _time_column(

@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ._units import Quantity, parse_unit
-from .recording import Channel
+from .recording import MAX_CHANNELS, Channel
 
 _ALPHABETS = ("abc", "rst", "123")
 # Cyrillic letters that look like A, B and C stand for them in channel names.
@@ -28,6 +29,7 @@ _NAME_PATTERNS = [
 ]
 _LOOSE_PHASE = re.compile(r"(?<![a-z0-9])(?:ph(?:ase)?)?(?:([abc])([abc])?n?|l?([123])(?:-?l([123]))?)(?![a-z0-9])")
 _LAST_LETTER = re.compile(r"^[vui].*([abc])()$")
+_TAGGED_SYMBOL = re.compile(r"(?<![a-z])([vui])(?:[a-z0-9]{1,4}[abc]|[abc][a-z0-9]{1,4})$")
 _NO_WAVEFORM = re.compile(
     r"(?<![a-z])(mag|magnitude|angle|ang|rms|deg|thd|freq)(?![a-z])|rms(?![a-z]{2})|有效值|幅值|相角|実効値"
 )
@@ -71,7 +73,7 @@ def split_unit(column_name: str) -> tuple[str, str]:
 
 def _is_part_of_name(bare: str, ending: str) -> bool:
     """Tell whether what looks like a unit at the end of "bus/Ua" or "Ia_MV" is none."""
-    if ending.lower() in ("ua", "uv"):
+    if ending.lower() in ("ua", "uv") and ending not in ("uA", "uV"):
         return True
     return ending == "MV" and _quantity_by_name(bare) == "current"
 
@@ -127,11 +129,14 @@ def _quantity_by_name(name: str) -> Quantity | None:
             return "current"
         if _VOLTAGE_WORD.search(tail):
             return "voltage"
+        if tagged := _TAGGED_SYMBOL.search(tail):
+            return "current" if tagged[1] == "i" else "voltage"
         if tail.startswith("i"):
             return "current"
     return None
 
 
+@lru_cache(maxsize=2 * MAX_CHANNELS)
 def meaning_of(channel: Channel) -> Meaning:
     bare = _folded(split_unit(channel.name)[0])
     name = bare.translate(_LOOKALIKES)
@@ -146,7 +151,10 @@ def meaning_of(channel: Channel) -> Meaning:
     quantity, size = unit or (None, 1.0)
     if quantity is None and (unit or not channel.unit.strip()):
         quantity = _quantity_by_name(bare)
-    return Meaning(None if _NO_WAVEFORM.search(name) else quantity, phases, stem, size)
+    # A block's name in a path says nothing against a signal that names itself.
+    last_part = name[_tail_starts(name)[0] :]
+    own_name = last_part if _phases_in_part(last_part)[0] else name
+    return Meaning(None if _NO_WAVEFORM.search(own_name) else quantity, phases, stem, size)
 
 
 def _has_bare_number(channel: Channel) -> bool:

@@ -15,6 +15,7 @@ from .recording import Channel, check_size
 _SEPARATORS = (",", ";", "\t", "|", "")
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf", "+inf"}
 _NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9.,]+([eE][-+]?[0-9]+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", **dict.fromkeys("'\u2019\u00a0\u202f\u2009\x1a\0")})
 # Fortran drops the E to make room for an exponent's third digit.
@@ -37,6 +38,8 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def _tidy(cell: str) -> str:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return cell.lower()
     text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell.lower().translate(_TIDY))
     return _FORTRAN_EXPONENT.sub(r"\1e\2", text)
 

@@ -8,8 +8,8 @@ _HALF_CYCLE_S = 1 / 110
 _LIVE_SHARE = 0.15
 _STEADY_CYCLES = 4
 _SHORT_START_BLOCKS = (5, 3)
-#: A frequency that moves by more than this within the start has left the grid's.
-_STEADY_HZ = 2.0
+#: How far the end of a steady start may stray from the sine of its beginning.
+_DRIFT_SHARE = 0.2
 #: Wide enough for a generator that has run away.
 _GRID_BAND_HZ = (25.0, 100.0)
 _ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
@@ -24,7 +24,7 @@ def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
     blocks = phases[: count * block].reshape(count, -1)
     size = np.sqrt(np.nan_to_num(np.einsum("ij,ij->i", blocks, blocks), posinf=0))
     live_size = _LIVE_SHARE * sliding_window_view(size, _SHORT_START_BLOCKS[-1]).min(axis=1).max()
-    if count <= length and _are_steady(size[None], live_size)[0] and _keeps_frequency(phases, block, rate_hz):
+    if count <= length and _are_steady(size[None], live_size)[0] and _keeps_its_wave(phases, block, rate_hz):
         return slice(0, len(phases))
 
     # A recorder may keep less than four cycles before its trigger, and what follows may be steady too.
@@ -35,7 +35,7 @@ def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
         if origin + span > count or not _are_steady(size[None, origin : origin + span], live_size)[0]:
             continue
         is_long_enough = span > _SHORT_START_BLOCKS[-1] or _is_at_grid_frequency(phases[start], rate_hz)
-        if is_long_enough and _keeps_frequency(phases[start], block, rate_hz):
+        if is_long_enough and _keeps_its_wave(phases[start], block, rate_hz):
             return start
     if count <= length:
         return slice(0, len(phases))
@@ -55,11 +55,16 @@ def _is_at_grid_frequency(phases: np.ndarray, rate_hz: float) -> bool:
     return frequency_hz is not None and min(abs(frequency_hz - 50), abs(frequency_hz - 60)) < 3
 
 
-def _keeps_frequency(phases: np.ndarray, block: int, rate_hz: float) -> bool:
-    """Compare the whole, and its end, with its beginning. What is no sine at first has no frequency to keep."""
+def _keeps_its_wave(phases: np.ndarray, block: int, rate_hz: float) -> bool:
+    """Tell whether the beginning's sine still fits the last block. What is no sine has no wave to keep."""
     span = _SHORT_START_BLOCKS[-1] * block
-    first_hz, *others_hz = (sine_frequency_hz(part, rate_hz) for part in (phases[:span], phases[-span:], phases))
-    return first_hz is None or all(hz is not None and abs(hz - first_hz) < _STEADY_HZ for hz in others_hz)
+    frequency_hz = sine_frequency_hz(phases[:span], rate_hz)
+    if frequency_hz is None:
+        return True
+    turns = np.exp(2j * np.pi * frequency_hz / rate_hz * np.arange(len(phases)))
+    sine = np.sqrt(2) * np.real(turns[:, None] * phasors(phases[:span], rate_hz, frequency_hz))
+    misfit = np.nan_to_num(phases - sine) ** 2
+    return bool(misfit[-block:].mean() < 2 * misfit[:span].mean() + _DRIFT_SHARE**2 * np.mean(sine**2))
 
 
 def _are_steady(stretches: np.ndarray, live_size: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import damaged, synthetic
+from helpers import SHIFTS, damaged, synthetic
 from islanding.features.extractor import extract
 from islanding.records.errors import InputError
 from islanding.records.io import assume_ratings, read_record, write_record
@@ -145,6 +145,7 @@ def test_a_trait_changes_nothing_but_the_notes(tmp_path, trait):
 def test_names_in_code_pages(tmp_path, encoding, word):
     record = read(tmp_path, config(names=[f"{word} {name}" for name in NAMES]).encode(encoding), data())
     assert record.voltage_names[0] == f"{word} UA"
+    assert "was guessed as" in record.notes[0]
 
 
 def test_secondary_values_and_fewer_rows(tmp_path):
@@ -237,3 +238,61 @@ def test_damage_gives_a_record_or_a_clear_error(tmp_path_factory, form, rates, s
                 )
             )
         )
+
+
+def widened(extra):
+    rows = np.frombuffer(data("BINARY"), np.uint8).reshape(600, -1)
+    return np.hstack([rows, np.zeros((600, extra), np.uint8)])[:, : rows.shape[1] + extra].tobytes()
+
+
+TWO_STATUS_WORDS = config("BINARY").replace("7,6A,1D", "23,6A,17D").replace("1,trip,0\r\n", "1,trip,0\r\n" * 17)
+NOTED = {
+    "longer rows": (config("BINARY"), widened(4), "rows have 26 bytes"),
+    "no status word": (TWO_STATUS_WORDS, data("BINARY"), "implies 24"),
+    "longer lines": (config(), data().replace(b"\r\n", b",1\r\n"), "have 10 values"),
+    "undeclared rows": (config(rates=("1", "2000,400")), data(), "declares 400 samples, but the file holds 600"),
+    "stray rows": (config(), data() + data(values=VALUES[:5]), "5 row(s) after sample 600"),
+    "half a row": (config("BINARY"), data("BINARY") + b"\x59\x02\0\0\1", "middle of a row"),
+    "half a line": (config(), data() + b"601,300", "middle of a row"),
+    "stamps wrap": (config(), data(stamps=np.arange(600) * 500 % 70_000), "stamps go back"),
+    "stamps alone wrap": (config(rates=("0", "0,600")), data(stamps=np.arange(600) * 500 % 20_200), "return to zero"),
+    "stamps of another rate": (config(), data(stamps=np.arange(600) * 250), "0.5 times"),
+    "a rate of zero": (config(rates=("2", "0,300", "1000,600")), data(), "rates are incomplete"),
+    "equal counts": (config(rates=("2", "2000,300", "2000,300")), data(), "its own count"),
+    "rising counts": (config("BINARY", rates=("3", "2000,100", "2000,200", "2000,300")), data("BINARY"), "own count"),
+    "no ratio": (config(tail=",0,0,S"), data(), "no usable ratio"),
+    "neither P nor S": (config(tail=",100,1,"), data(), "ratio is ignored"),
+    "absurd skew": (config().replace(",0,0,-32767", ",0,99999,-32767"), data(), "not credible"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("trait", NOTED)
+def test_what_departs_from_the_header_is_read_right_and_noted(tmp_path, trait):
+    cfg, dat, note = NOTED[trait]
+    record = read(tmp_path, cfg, dat)
+    assert_is_the_record(record)
+    assert note in record.notes[0]
+
+
+@pytest.mark.parametrize(("declared", "written"), [("BINARY", "BINARY32"), ("FLOAT32", "BINARY")])
+def test_rows_of_another_format_are_refused(tmp_path, declared, written):
+    with pytest.raises(InputError, match=r"rows have \d+ bytes, and the .cfg implies"):
+        read(tmp_path, config(declared), data(written))
+
+
+def test_a_rate_can_stand_in_for_missing_stamps(tmp_path):
+    cfg, dat = config(rates=("0", "0,600")), data(stamps=[""] * 600)
+    with pytest.raises(InputError, match="--rate"):
+        read(tmp_path, cfg, dat)
+    assert_is_the_record(read(tmp_path, cfg, dat, rate_hz=2000))
+
+
+@given(st.lists(st.integers(-900, 1500), min_size=6, max_size=6), st.booleans())
+def test_skews_are_taken_out(tmp_path_factory, assert_matches, skews_us, is_between_phases):
+    angle = 0.3 + 2 * np.pi * 50.2 * (RECORD.time_s[:, None] + np.array(skews_us) * 1e-6) - np.tile(SHIFTS, 2)
+    angle += np.repeat([np.pi / 6 * is_between_phases, -np.pi / 6], 3)
+    values = np.sqrt(2 / 3) * np.repeat([1e4 * (3**0.5 if is_between_phases else 1), 50], 3) * np.cos(angle)
+    cfg = config(names=["UAB", "UBC", "UCA", *NAMES[3:]] if is_between_phases else NAMES)
+    for skew_us in skews_us:
+        cfg = cfg.replace(",0,0,-32767", f",0,{skew_us}.0,-32767", 1)
+    assert_matches(read(tmp_path_factory.mktemp("r"), cfg, data(values=values)), RECORD, 3e-4)

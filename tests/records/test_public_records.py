@@ -62,3 +62,26 @@ def test_frequency_agrees_with_counting_zero_crossings():
     for start_s, end_s in pairwise(crossings_s[5::25]):
         ours_hz = frames["frequency_hz"][(frames.time_s > start_s) & (frames.time_s < end_s)].mean()
         assert ours_hz == pytest.approx(25 / (end_s - start_s), abs=0.002)
+
+
+FLAGS = {
+    "runs_of_tabs.txt": ReadOptions("#1,#2,#3", "#4,#5,#6", rate_hz=2000),
+    "pu.csv": ReadOptions(kv=11, mva=2.0616),
+}
+ONCE_MISREAD = (
+    "rates_as_counts.cfg binary_extra_word.cfg stamps_wrap_200ms.cfg skew_500us.cfg runs_of_tabs.txt pscad_01.out "
+    "pscad.inf pu.csv numbered.csv time_in_chinese.csv sel.cev two_currents.csv"
+)
+
+
+@pytest.mark.parametrize("name", ONCE_MISREAD.split())
+def test_one_operating_point_in_many_guises(name):
+    record, frames = FLAGS.get(name, ReadOptions()).measure(shared(f"failing/records/{name}"))
+    assert (record.duration_s, *first_cycles_kv_and_a(record)) == pytest.approx((0.5, 11, 108.2), rel=0.002)
+    for feature, value in (("frequency_hz", 50.2), ("active_power_pu", 0.970), ("reactive_power_pu", 0.243)):
+        np.testing.assert_allclose(frames[feature], value, atol=0.002)
+
+
+def test_an_island_that_runs_far_off_is_judged_by_its_start():
+    record = assume_ratings(ReadOptions().read(shared("field/pv_island_0042.parquet")))
+    assert (record.nominal_hz, record.kv) == (60, pytest.approx(0.48, rel=0.05))

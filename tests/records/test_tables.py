@@ -34,6 +34,7 @@ def assert_is_the_record(record):
 
 
 MILLI = np.array([1e3] + [1e-3] * 3 + [1] * 3)
+COUNTER = np.arange(len(TABLE)) + 1
 FORMS = {
     "semicolons and commas": text(separator=";", decimal=","),
     "quoted commas": text(decimal=",", form='"{:.7f}"'),
@@ -55,6 +56,15 @@ FORMS = {
     "powerfactory": text(
         ["b:tnow in s", *(f"m:{q}:{p} in {u}" for q, u in ("UV", "IA") for p in "ABC")],
         above=["All calculations" + ",Gen" * 6],
+    ),
+    "runs of tabs": text(["Time (s)", *PLAIN[1:]], separator="\t\t\t"),
+    "ragged tabs": text(separator="\t").replace("\t-", "\t\t-"),
+    "an empty column between tabs": text(separator="\t").replace("\t", "\t\t").replace("\t\tv", "\tx\tv", 3),
+    "counter and chinese time": text(
+        ["序号", "时间\uff08毫秒\uff09", *PLAIN[1:]], table=np.column_stack([COUNTER, 1e3 * TABLE[:, 0], TABLE[:, 1:]])
+    ).encode("gbk"),
+    "counter and whole microseconds": text(
+        ["nr", "aeg", *PLAIN[1:]], table=np.column_stack([COUNTER, (1e6 * TABLE[:, 0]).round() - 1e5, TABLE[:, 1:]])
     ),
     "shuffled": text(PLAIN[::-1], table=TABLE[:, ::-1]),
     "trailing separator": text().replace("\n", ",\n"),
@@ -150,3 +160,21 @@ def test_a_record_is_judged_by_its_short_steady_start(tmp_path, lead_cycles):
     write_record(tmp_path / "island.csv", replace(before, voltage_v=voltage_v, current_a=current_a))
     record = assume_ratings(read_record(tmp_path / "island.csv"))
     assert (record.nominal_hz, record.kv) == (60, pytest.approx(10, rel=0.01))
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "note"),
+    [
+        (text(above=["Scale,10"]), {}, "from line 1: Scale,10"),
+        (text(below=["0,1"]), {}, "from line 2: 0,1"),
+        (text().replace("\n0.01", "\n,,,,,,\n0.01", 1), {}, "1 row(s) are empty or repeat the header, from line 41"),
+        (text().replace("\n0.01", f"\n{','.join(PLAIN)}\n0.01", 1), {}, "repeat the header"),
+        (text() + "0.15,1,2", {}, "The end of the file is not read"),
+        (text(), {"rate_hz": 3840}, "own times are not used"),
+    ],
+    ids=range(6),
+)
+def test_what_is_passed_over_gets_a_note(tmp_path, content, flags, note):
+    record = read(tmp_path, content, **flags)
+    assert_is_the_record(record)
+    assert [note in each for each in record.notes] == [True]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -84,17 +85,20 @@ def choose_sets(source: Source, voltage_names: Sequence[str] | None, current_nam
         live = _live_sets(source, unnamed, currents)
     # The same voltages are often recorded both to ground and between phases.
     live_voltages = [each for each in live.voltages if not each.is_line_to_line] or live.voltages
-    if current_names is None:
-        complete = [each for each in live.currents if len(each.indices) == 3]
-        named = [each for each in live.currents if each.words and each.words == live_voltages[0].words]
-        live_currents = (live.currents if named else complete) or _unnamed_sets(source, "current", currents)
-        live_currents = live_currents or live.currents
-    else:
-        live_currents = currents
+    live_currents = currents if current_names is not None else _best_currents(source, live_voltages[0], live.currents)
     current = partner(live_voltages[0], live_currents)
     if len(live_voltages) > 1 or (live_currents and current is None):
         raise ambiguity(channels, live_voltages, live_currents)
     return Chosen(live_voltages[0], current, live.time_unit_s, bool(currents) and current is None)
+
+
+def _best_currents(source: Source, voltage: PhaseSet, live: list[PhaseSet]) -> list[PhaseSet]:
+    """Three currents come before two, unless the two are named like the voltages. Then names come before waves."""
+    complete = [each for each in live if len(each.indices) == 3]
+    if complete:
+        return live if any(each.words and each.words == voltage.words for each in live) else complete
+    unnamed = _unnamed_sets(source, "current", [])
+    return [each for each in unnamed if len(each.indices) == 3] or live or unnamed
 
 
 def _candidates(source: Source, quantity: Quantity) -> list[PhaseSet]:
@@ -121,7 +125,8 @@ def _unnamed_sets(source: Source, quantity: Quantity, named: Sequence[PhaseSet])
     left = [k for k, channel in enumerate(channels) if k not in taken and meaning_of(channel).quantity == quantity]
     if len(left) < (3 if quantity == "voltage" else 2):
         return []
-    for waves in _first_waves(source, left):
+    # A long record without live currents is not read through twice for them.
+    for waves in islice(_first_waves(source, left), None if quantity == "voltage" else len(source.time_units_s)):
         if sets := (voltage_sets if quantity == "voltage" else current_sets)(channels, waves):
             return sets
     return []

@@ -14,7 +14,7 @@ from .record import Record
 from .recording import Block, Recording, rows_in_block
 from .selection import PhaseSet
 from .timing import LONGEST_STEP_S, regularise
-from .waveforms import phasors, sine_frequency_hz, steady_start
+from .waveforms import phasors, rotates_backwards, sine_frequency_hz, steady_start
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,9 @@ def _match_unnamed(samples: np.ndarray, start: np.ndarray, names: list[list[str]
     """Put a set whose phases have no names in the order of the other set, and say what was chosen."""
     notes = []
     has_unnamed_currents = chosen.current is not None and chosen.current.is_unnamed
+    if chosen.current and len(chosen.current.indices) == 2:
+        # Two names are weak evidence: the B of IR and IB is the third phase.
+        has_unnamed_currents |= rotates_backwards(start[3:]) != rotates_backwards(start[:3])
     if chosen.current and (has_unnamed_currents or chosen.voltage.is_unnamed):
         order, is_sure = matching_order(start[:3], start[3:])
         free = slice(3, 6) if has_unnamed_currents else slice(0, 3)

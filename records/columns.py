@@ -50,10 +50,6 @@ def _time_column(
     channels: Sequence[Channel], first_rows: np.ndarray, tables: Callable[[Sequence[int]], Iterator[np.ndarray]]
 ) -> int | None:
     numeric = [k for k in range(len(channels)) if np.isfinite(first_rows[:, k]).any()]
-    named = [k for k in numeric if is_time_name(split_unit(channels[k].name)[0])]
-    timed = [k for k in numeric if (unit_of(channels[k].unit) or (None,))[0] == "time"]
-    if likely := [k for k in named if k in timed] + named + timed:
-        return likely[0]
 
     def counts_rows(k: int) -> bool:
         if (first_rows[:, k] % 1 > 0).any():
@@ -61,6 +57,12 @@ def _time_column(
         steps = np.diff(next(tables([k]), first_rows[:, [k]])[:, 0])
         return not len(steps) or np.median(steps) <= 1
 
+    named = [k for k in numeric if is_time_name(split_unit(channels[k].name)[0])]
+    # An oscilloscope's X is the time or the row's number.
+    named = [k for k in named if channels[k].name.lower() != "x" or not counts_rows(k)]
+    timed = [k for k in numeric if (unit_of(channels[k].unit) or (None,))[0] == "time"]
+    if likely := [k for k in named if k in timed] + named + timed:
+        return likely[0]
     # Failing a name, an early column that rises, unless it only counts the rows.
     rising = [
         k

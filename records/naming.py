@@ -18,9 +18,11 @@ _TIME_NAME = re.compile(
     r"t|x|times|timestamp|time stamp|tout|tnow|domain|seconds|tempo|temps|tiempo|zeit|tijd|tid|czas|\u010das|aika|zaman"
     r"|\u0432\u0440\u0435\u043c\u044f|\w*(时间|時間|时刻|時刻|시간|시각)|(.+[ _:/|.])?time|.+ (tout|t)"
 )
-_CHANNEL_NUMBER = re.compile(r"^\d+ ?[-_:.) ] ?(?=[^\W\d_]{2}|[tvui])")
+_CHANNEL_NUMBER = re.compile(r"^[#(\[]?\d+ ?[-_:.)\] ] ?(?=[^\W\d_]{2}|[tvui])")
 _PATH_MARK = re.compile(r"[/\\|>]|(?<!\d)\.|\.(?!\d)")
-_CURRENT_WORD = re.compile(r"curr|corrente|corriente|courant|strom|电流|電流|전류|\u0442\u043e\u043a")
+_CURRENT_WORD = re.compile(
+    r"^c:|(?<![a-z])amp(s|eres?)(?![a-z])|curr|corrente|corriente|courant|strom|电流|電流|전류|\u0442\u043e\u043a"
+)
 _VOLTAGE_WORD = re.compile(r"volt|tens[aãi]|spannung|电压|電圧|電壓|전압|\u043d\u0430\u043f\u0440|^[vu]")
 _SYMBOL, _GAP = r"(?<![a-z])([vuei])(?:abc)?", r"[ _:.\-\[(]*(?:ph(?:ase)?[ _]?)?"
 _NAME_PATTERNS = [
@@ -29,7 +31,9 @@ _NAME_PATTERNS = [
 ]
 _LOOSE_PHASE = re.compile(r"(?<![a-z0-9])(?:ph(?:ase)?)?(?:([abc])([abc])?n?|l?([123])(?:-?l([123]))?)(?![a-z0-9])")
 _LAST_LETTER = re.compile(r"^[vui].*([abc])()$")
-_TAGGED_SYMBOL = re.compile(r"(?<![a-z])([vui])(?:[a-z0-9]{1,4}[abc]|[abc][a-z0-9]{1,4})$")
+#: The symbol in VGA, VPCC_A or VAGEN; and that in GENVA or PhA_I.
+_LEADING_SYMBOL = re.compile(r"(?<![a-z])([vui])(?:[a-z0-9]{1,4}[_ ]?[abc]|[abc][a-z0-9]{1,4})$")
+_TRAILING_SYMBOL = re.compile(r"(?<![km])([vi])[abc]$|[_ ](i)$")
 _NO_WAVEFORM = re.compile(
     r"(?<![a-z])(mag|magnitude|angle|ang|rms|deg|thd|freq)(?![a-z])|rms(?![a-z]{2})|有效值|幅值|相角|実効値"
 )
@@ -72,9 +76,11 @@ def split_unit(column_name: str) -> tuple[str, str]:
 
 
 def _is_part_of_name(bare: str, ending: str) -> bool:
-    """Tell whether what looks like a unit at the end of "bus/Ua" or "Ia_MV" is none."""
+    """Tell whether what looks like a unit at the end of "bus/Ua", "I_V" or "Ia_MV" is none."""
     if ending.lower() in ("ua", "uv") and ending not in ("uA", "uV"):
         return True
+    if ending in ("v", "V"):  # of the phases U, V and W
+        return bool(re.search(r"(?<![a-z])(i|current)$", bare))
     return ending == "MV" and _quantity_by_name(bare) == "current"
 
 
@@ -129,10 +135,8 @@ def _quantity_by_name(name: str) -> Quantity | None:
             return "current"
         if _VOLTAGE_WORD.search(tail):
             return "voltage"
-        if tagged := _TAGGED_SYMBOL.search(tail):
-            return "current" if tagged[1] == "i" else "voltage"
-        if tail.startswith("i"):
-            return "current"
+        if tagged := _LEADING_SYMBOL.search(tail) or re.match("(i)", tail) or _TRAILING_SYMBOL.search(tail):
+            return "current" if "i" in tagged.groups() else "voltage"
     return None
 
 

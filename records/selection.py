@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .recording import Channel
 
 _PLAIN_WORDS = {"v", "u", "e", "i", "l", "n", "kv", "volt", "voltage", "current", "phase", "abc", "vabc", "iabc"}
 _LISTED_CHOICES = 12
+_PHASE_LETTERS = ("abc", "rst", "ryb", "uvw")
 
 
 @dataclass(frozen=True)
@@ -102,16 +104,17 @@ def _runs_by_stem(meanings: dict[int, Meaning], ends: int) -> list[list[int]]:
 
 
 def _tagged_triples(channels: Sequence[Channel], indices: Iterable[int]) -> list[list[int]]:
-    """Return the channels whose names differ only by A, B and C in one place, as in IAW or in VBA, VBB and VBC."""
+    """Return the channels whose names differ only by a phase's letter, as in IAW or in VBA, VBB and VBC."""
     places: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for k in indices:
         name = re.sub(r"^\D{0,2}\d+\W+|^\d+_", "", channels[k].name.lower())
-        for letter in re.finditer("[abc]", name):
-            places[name[: letter.start()], name[letter.end() :]].setdefault(letter[0], k)
+        for at, letter in enumerate(name):
+            places[name[:at], name[at + 1 :]].setdefault(letter, k)
     triples: list[list[int]] = []
-    for letters in places.values():
-        if len(letters) == 3 and not any(k in triple for triple in triples for k in letters.values()):
-            triples.append([letters[letter] for letter in "abc"])
+    for alphabet, letters in product(_PHASE_LETTERS, places.values()):
+        triple = [letters[letter] for letter in alphabet if letter in letters]
+        if len(triple) == 3 and not any(set(triple) & set(other) for other in triples):
+            triples.append(triple)
     return triples
 
 

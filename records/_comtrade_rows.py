@@ -36,14 +36,16 @@ class DataFile:
             if self.row_bytes:
                 yield from _binary_rows(config, stream, self.row_bytes, chosen, notes)
             else:
-                yield from _text_rows(config, io.TextIOWrapper(stream, "latin-1"), chosen, notes)
+                with io.TextIOWrapper(stream, "latin-1") as text:
+                    yield from _text_rows(config, text, chosen, notes)
 
     def count_rows(self) -> int:
         if self.row_bytes:
             return (self.path.stat().st_size - self.offset) // self.row_bytes
         with self.path.open("rb") as stream:
             stream.seek(self.offset)
-            return sum("," in line for line in io.TextIOWrapper(stream, "latin-1"))
+            with io.TextIOWrapper(stream, "latin-1") as text:
+                return sum("," in line for line in text)
 
 
 def open_data(config: Config, path: Path, offset: int, notes: list[str]) -> DataFile:

@@ -42,11 +42,15 @@ def _counts(case: int) -> tuple[Nameplate, np.ndarray, np.ndarray]:
     return record.nameplate, counts, per_count
 
 
+def _values(counts: np.ndarray, per_count: np.ndarray) -> np.ndarray:
+    return np.where(counts == _MISSING, np.nan, counts * per_count)
+
+
 def golden_source(detector: Detector) -> str:
     data, cases = Definitions(), []
     for case, (*_, rate_hz, _) in enumerate(_CASES):
         nameplate, counts, per_count = _counts(case)
-        values = np.where(counts == _MISSING, np.nan, counts * per_count)
+        values = _values(counts, per_count)
         frames = FeatureExtractor(nameplate, rate_hz).feed(values[:, :3], values[:, 3:])
 
         def sample_at(time_s: float, rate_hz: float = rate_hz) -> int:

@@ -23,6 +23,33 @@ class CResult:
     health: np.ndarray
 
 
+def _config(record: Record, full_scale_v: float, full_scale_a: float) -> ctypes.Array[ctypes.c_float]:
+    nameplate = record.nameplate
+    return (ctypes.c_float * 6)(
+        nameplate.nominal_hz, nameplate.kv, nameplate.mva, record.sample_rate_hz, full_scale_v, full_scale_a
+    )
+
+
+def _require_started(status: int) -> None:
+    if status:
+        raise InputError(f"The C relay refuses the record's ratings or rate, with status {status}.")
+
+
+def _samples(record: Record) -> np.ndarray:
+    return np.ascontiguousarray(np.hstack([record.voltage_v, record.current_a]), np.float32)
+
+
+def _empty_outputs(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Return room for the flags and the frames that isl_run writes."""
+    most_frames = int(2 * record.nominal_hz * record.duration_s) + 2
+    return np.empty(len(record.voltage_v), np.uint8), np.empty((most_frames, len(NAMES)), np.float32)
+
+
+def _result(record: Record, flags: np.ndarray, values: np.ndarray) -> CResult:
+    trips, ends = (np.flatnonzero(flags & bit) / record.sample_rate_hz for bit in (_TRIPPED, _FRAME))
+    return CResult(float(trips[0]) if len(trips) else None, Frames(ends, values, record.nominal_hz), flags & _HEALTH)
+
+
 class CRelay:
     def __init__(self, folder: Path) -> None:
         subprocess.run(["make", "--silent", "build/librelay.so"], cwd=folder, check=True)
@@ -41,23 +68,14 @@ class CRelay:
 
     def run(self, record: Record, full_scale_v: float = 0, full_scale_a: float = 0) -> CResult:
         """Start the relay, and feed it the record."""
-        nameplate = record.nameplate
-        config = (ctypes.c_float * 6)(
-            nameplate.nominal_hz, nameplate.kv, nameplate.mva, record.sample_rate_hz, full_scale_v, full_scale_a
-        )
-        if status := self._library.isl_init(self._state, config):
-            raise InputError(f"The C relay refuses the record's ratings or rate, with status {status}.")
+        _require_started(self._library.isl_init(self._state, _config(record, full_scale_v, full_scale_a)))
         return self.feed(record)
 
     def feed(self, record: Record) -> CResult:
         """Go on from the last call."""
-        samples = np.ascontiguousarray(np.hstack([record.voltage_v, record.current_a]), np.float32)
-        flags = np.empty(len(samples), np.uint8)
-        values = np.empty((int(2 * record.nominal_hz * record.duration_s) + 2, len(NAMES)), np.float32)
+        samples = _samples(record)
+        flags, values = _empty_outputs(record)
         count = self._library.isl_run(
             self._state, samples.ctypes.data, len(samples), flags.ctypes.data, values.ctypes.data
         )
-        trips, ends = (np.flatnonzero(flags & bit) / record.sample_rate_hz for bit in (_TRIPPED, _FRAME))
-        return CResult(
-            float(trips[0]) if len(trips) else None, Frames(ends, values[:count], record.nominal_hz), flags & _HEALTH
-        )
+        return _result(record, flags, values[:count])

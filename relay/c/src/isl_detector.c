@@ -5,7 +5,7 @@
 
 /* A setting rounded to four digits does not gain a frame. */
 uint32_t isl_frames_in(const isl_context *context, float duration_s) {
-    return (uint32_t)fmaxf(ceilf(duration_s * context->frame_rate_hz - 0.02f), 0.0f);
+    return (uint32_t)isl_max(ceilf(duration_s * context->frame_rate_hz - 0.02f), 0.0f);
 }
 
 bool isl_held(isl_context *context, bool condition, uint32_t steps) {

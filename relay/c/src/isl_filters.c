@@ -12,11 +12,15 @@ void isl_lowpass_start(isl_lowpass *filter, float cutoff_over_rate, float dampin
 }
 
 void isl_lowpass_step(isl_lowpass *filter, const float input[ISL_CHANNELS], float output[ISL_CHANNELS]) {
+    const float gain = filter->gain, warped = filter->warped;
+    ISL_UNROLLED
     for (int k = 0; k < ISL_CHANNELS; k++) {
-        const float band = filter->gain * (filter->band[k] + filter->warped * (input[k] - filter->low[k]));
-        output[k] = filter->low[k] + filter->warped * band;
-        filter->band[k] = 2.0f * band - filter->band[k];
-        filter->low[k] = 2.0f * output[k] - filter->low[k];
+        const float old_band = filter->band[k], old_low = filter->low[k];
+        const float band = gain * (old_band + warped * (input[k] - old_low));
+        const float low = old_low + warped * band;
+        filter->band[k] = 2.0f * band - old_band;
+        filter->low[k] = 2.0f * low - old_low;
+        output[k] = low;
     }
 }
 
@@ -47,7 +51,9 @@ void isl_resampler_start(isl_resampler *resampler, float from_hz, float to_hz) {
 }
 
 void isl_resampler_put(isl_resampler *resampler, const float sample[ISL_CHANNELS]) {
+    ISL_UNROLLED
     for (int k = 0; k < ISL_CHANNELS; k++) {
+        ISL_UNROLLED
         for (int age = 4; age > 0; age--) resampler->past[age][k] = resampler->past[age - 1][k];
         resampler->past[0][k] = sample[k];
     }
@@ -57,16 +63,24 @@ void isl_resampler_put(isl_resampler *resampler, const float sample[ISL_CHANNELS
 }
 
 /* `due` is how far the next output lies after the newest input, with `to` for one input's step. */
-bool isl_resampler_get(isl_resampler *resampler, float sample[ISL_CHANNELS]) {
-    if (resampler->due > 0) return false;
+static void interpolate(const isl_resampler *resampler, float sample[ISL_CHANNELS]) {
     const float x = 1.0f + (float)resampler->due / (float)resampler->to;
     const float weights[4] = {(x + 1.0f) * x * (x - 1.0f) / 6.0f, -(x + 1.0f) * x * (x - 2.0f) / 2.0f,
                               (x + 1.0f) * (x - 1.0f) * (x - 2.0f) / 2.0f, -x * (x - 1.0f) * (x - 2.0f) / 6.0f};
     for (int k = 0; k < ISL_CHANNELS; k++) {
-        sample[k] = resampler->past[0][k];
-        if (resampler->from == resampler->to) continue;
-        sample[k] = 0.0f;
-        for (int age = 0; age < 4; age++) sample[k] += weights[age] * resampler->past[age + 1][k];
+        float sum = 0.0f;
+        ISL_UNROLLED
+        for (int age = 0; age < 4; age++) sum += weights[age] * resampler->past[age + 1][k];
+        sample[k] = sum;
+    }
+}
+
+bool isl_resampler_get(isl_resampler *resampler, float sample[ISL_CHANNELS]) {
+    if (resampler->due > 0) return false;
+    if (resampler->from == resampler->to) {
+        for (int k = 0; k < ISL_CHANNELS; k++) sample[k] = resampler->past[0][k];
+    } else {
+        interpolate(resampler, sample);
     }
     resampler->due += resampler->from;
     return true;

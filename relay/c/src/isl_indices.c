@@ -55,9 +55,10 @@ float isl_oscillation_hz(float now_hz, float middle_hz, float oldest_hz, float l
 static float incremental_impedance(isl_index_meter *meter, const isl_complex now[2], float deviation_hz) {
     isl_smooth(&meter->slow_frequency, meter->slow_gain, deviation_hz, !meter->started);
     const float angle = 2.0f * ISL_PI * meter->slow_frequency.output * 2.0f / meter->nominal_hz;
+    const isl_complex turn = {cosf(angle), sinf(angle)};
     float change[2];
     for (int k = 0; k < 2; k++) {
-        const isl_complex carried = isl_times(now[k], (isl_complex){cosf(angle), sinf(angle)});
+        const isl_complex carried = isl_times(now[k], turn);
         const isl_complex old = meter->started ? meter->carried[3][k] : carried;
         change[k] = magnitude((isl_complex){now[k].re - old.re, now[k].im - old.im});
         for (int age = 3; age >= 0; age--)
@@ -70,6 +71,7 @@ static void raw_levels(isl_index_meter *meter, const isl_phasors *phasors, float
     const isl_complex *voltage = phasors->fundamental, *current = voltage + 3;
     float squares[2] = {0.0f, 0.0f}, distortion[2] = {0.0f, 0.0f}, lowest = INFINITY, highest = 0.0f;
     isl_complex power = {0.0f, 0.0f};
+    ISL_UNROLLED
     for (int k = 0; k < ISL_CHANNELS; k++) {
         squares[k / 3] += isl_squared(phasors->fundamental[k]);
         distortion[k / 3] += phasors->distortion[k] * phasors->distortion[k];
@@ -77,8 +79,8 @@ static void raw_levels(isl_index_meter *meter, const isl_phasors *phasors, float
     for (int phase = 0; phase < 3; phase++) {
         const isl_complex product = isl_times(voltage[phase], isl_conjugate(current[phase]));
         power = (isl_complex){power.re + product.re / 3.0f, power.im + product.im / 3.0f};
-        lowest = fminf(lowest, magnitude(voltage[phase]));
-        highest = fmaxf(highest, magnitude(voltage[phase]));
+        lowest = isl_min(lowest, magnitude(voltage[phase]));
+        highest = isl_max(highest, magnitude(voltage[phase]));
     }
     const isl_complex positive[2] = {isl_sequence(voltage, 1), isl_sequence(current, 1)};
     const isl_complex v2 = isl_sequence(voltage, 2), i2 = isl_sequence(current, 2);
@@ -87,13 +89,13 @@ static void raw_levels(isl_index_meter *meter, const isl_phasors *phasors, float
     frame[ISL_VOLTAGE_PU] = voltage_pu;
     frame[ISL_ACTIVE_POWER_PU] = power.re;
     frame[ISL_REACTIVE_POWER_PU] = power.im;
-    frame[ISL_POWER_FACTOR] = power.re / fmaxf(magnitude(power), MAGNITUDE_FLOOR_PU);
+    frame[ISL_POWER_FACTOR] = power.re / isl_max(magnitude(power), MAGNITUDE_FLOOR_PU);
     frame[ISL_VECTOR_SHIFT_RAD] = phasors->shift_rad;
     frame[ISL_NEGATIVE_VOLTAGE_PU] = magnitude(v2);
     frame[ISL_NEGATIVE_CURRENT_PU] = magnitude(i2);
     frame[ISL_NEGATIVE_POWER_PU] = isl_times(v2, isl_conjugate(i2)).re;
-    frame[ISL_VOLTAGE_THD] = sqrtf(distortion[0] / 3.0f) / fmaxf(voltage_pu, MAGNITUDE_FLOOR_PU);
-    frame[ISL_CURRENT_THD] = sqrtf(distortion[1] / 3.0f) / fmaxf(current_pu, MAGNITUDE_FLOOR_PU);
+    frame[ISL_VOLTAGE_THD] = sqrtf(distortion[0] / 3.0f) / isl_max(voltage_pu, MAGNITUDE_FLOOR_PU);
+    frame[ISL_CURRENT_THD] = sqrtf(distortion[1] / 3.0f) / isl_max(current_pu, MAGNITUDE_FLOOR_PU);
     frame[ISL_V_COS_PHI_PU] = voltage_pu * frame[ISL_POWER_FACTOR];
     frame[ISL_ZERO_VOLTAGE_PU] = magnitude(isl_sequence(voltage, 0));
     frame[ISL_POSITIVE_CURRENT_PU] = magnitude(positive[1]);

@@ -76,7 +76,7 @@ bool isl_decide_network(const void *settings, isl_context *context) {
     for (uint32_t n = 0; n < network->layer_count; n++) {
         float *inputs = values;
         for (uint32_t k = 0; k < network->layers[n].inputs; k++)
-            inputs[k] = n ? fmaxf(inputs[k], 0.0f) : asinhf(inputs[k]) / 2.0f;
+            inputs[k] = n ? isl_max(inputs[k], 0.0f) : asinhf(inputs[k]) / 2.0f;
         apply(&network->layers[n], inputs, spare);
         values = spare;
         spare = inputs;

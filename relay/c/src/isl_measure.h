@@ -10,6 +10,15 @@
 #define ISL_PI 3.14159265358979f
 #define ISL_LIVE_VOLTAGE_PU 0.05f /* under this, the angle is noise */
 
+/* These stand before a short and a long loop that run often. At -O2, GCC would spend much of them on branches. */
+#if defined(__GNUC__) && __GNUC__ >= 8
+#define ISL_UNROLLED _Pragma("GCC unroll 16")
+#define ISL_IN_FOURS _Pragma("GCC unroll 4")
+#else
+#define ISL_UNROLLED
+#define ISL_IN_FOURS
+#endif
+
 /* The places in a frame. */
 enum {
     ISL_FREQUENCY_HZ,
@@ -81,10 +90,19 @@ typedef struct {
     float past[5][ISL_CHANNELS];
 } isl_resampler;
 
+/* Sums over half a cycle of the voltage's space vector. */
+typedef struct {
+    float squares;
+    isl_complex nominal;  /* along the nominal rotation */
+    isl_complex turns[2]; /* across an eighth of a cycle: those that begin in the half cycle before, and the rest */
+} isl_space_sums;
+
 typedef struct {
     isl_lowpass input;
-    float nominal_hz, kernel[ISL_CYCLE / 2][2];
-    float window[2 * ISL_CHANNELS][ISL_CYCLE]; /* filtered channels, then raw ones, as rings */
+    float nominal_hz, advance_gain;
+    isl_complex kernel[ISL_CYCLE / 2];
+    float window[ISL_CYCLE][2 * ISL_CHANNELS]; /* a ring of samples: filtered channels, then raw ones */
+    isl_space_sums older, newer;
     uint32_t place, wait, windows_seen;
     float reference, advance_rad;
     isl_complex positive;
@@ -128,6 +146,13 @@ void isl_index_step(isl_index_meter *meter, const isl_phasors *phasors, float fr
 void isl_invariants_step(isl_index_meter *meter, const isl_phasors *phasors, float frame[ISL_INDEX_COUNT]);
 /* Returns the frequency of the sine through three deviations `lag_s` apart, or zero if none fits. */
 float isl_oscillation_hz(float now_hz, float middle_hz, float oldest_hz, float lag_s);
+
+/* On a Cortex-M4, fminf and fmaxf are library calls that classify both arguments. */
+static inline float isl_min(float a, float b) { return a < b ? a : b; }
+
+static inline float isl_max(float a, float b) { return a > b ? a : b; }
+
+static inline isl_complex isl_plus(isl_complex a, isl_complex b) { return (isl_complex){a.re + b.re, a.im + b.im}; }
 
 static inline isl_complex isl_times(isl_complex a, isl_complex b) {
     return (isl_complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};

@@ -10,7 +10,7 @@ enum { NON_ISLAND, SUSPECT, ISLAND };
 static float extreme(isl_context *context, float value, float sign, uint32_t size) {
     const isl_history past = isl_remember(context, value, size);
     float highest = sign * value;
-    for (uint32_t k = 0; k < size; k++) highest = fmaxf(highest, sign * past.values[k]);
+    for (uint32_t k = 0; k < size; k++) highest = isl_max(highest, sign * past.values[k]);
     return sign * highest;
 }
 

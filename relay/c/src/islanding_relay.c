@@ -30,7 +30,7 @@ isl_status isl_init(isl_relay *relay, const isl_config *config) {
     relay->to_pu[0] = 1.0f / phase_v;
     relay->to_pu[1] = 3.0f * phase_v / (config->mva * 1e6f);
     relay->valid_run = relay->in_range_run = relay->cycle_samples = (uint32_t)ceilf(per_cycle);
-    relay->no_voltage_run = relay->nothing_run = relay->dead_samples = (uint32_t)fmaxf(ceilf(per_cycle / 16.0f), 2.0f);
+    relay->no_voltage_run = relay->nothing_run = relay->dead_samples = (uint32_t)isl_max(ceilf(per_cycle / 16.0f), 2.0f);
     return ISL_OK;
 }
 
@@ -40,6 +40,7 @@ static void count_run(uint32_t *run, bool holds, uint32_t limit) { *run = holds 
 static bool screen(isl_relay *relay, const float voltage_v[3], const float current_a[3], float pu[ISL_CHANNELS]) {
     const float full_scale[2] = {relay->config.full_scale_v, relay->config.full_scale_a};
     bool valid = true, clipped = false, quiet[2] = {true, true};
+    ISL_UNROLLED
     for (int channel = 0; channel < ISL_CHANNELS; channel++) {
         const int kind = channel / 3;
         const float value = kind ? current_a[channel - 3] : voltage_v[channel];

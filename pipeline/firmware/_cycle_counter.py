@@ -7,7 +7,8 @@ from typing import Any
 import numba
 import numpy as np
 import unicorn
-from unicorn.unicorn_py3.unicorn import uclib
+from numba.np.numpy_support import carray
+from unicorn.unicorn_py3.unicorn import Uc, UcError, uclib
 
 from ._timings import _REFILL_CYCLES, _cycles_by_address
 
@@ -25,7 +26,7 @@ _TALLY = np.dtype(
 
 
 def _count_block(_engine: Any, address: int, size: int, tallies: Any) -> None:
-    tally = numba.carray(tallies, 1)[0]
+    tally = carray(tallies, 1)[0]
     if address == tally.entry and tally.calls < _MOST_CALLS:
         tally.is_inside = 1
         tally.calls += 1
@@ -53,7 +54,7 @@ def _compiled_hook() -> Any:
 class _CycleCounter:
     """Counts from the branch to `entry` up to the return into the addresses `caller`."""
 
-    def __init__(self, engine: unicorn.Uc, listing: str, entry: int, caller: range) -> None:
+    def __init__(self, engine: Uc, listing: str, entry: int, caller: range) -> None:
         self._tallies = np.zeros(1, _TALLY)
         self._tally = self._tallies[0]
         self._tally["entry"] = entry
@@ -73,7 +74,7 @@ class _CycleCounter:
             ctypes.c_uint64(int(addresses.max())),
         )
         if status != unicorn.UC_ERR_OK:
-            raise unicorn.UcError(status)
+            raise UcError(status)
 
     def clear(self) -> None:
         for name in ("is_inside", "calls", "block_end", "cycles_at", "instructions", "cycles"):

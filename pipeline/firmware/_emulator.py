@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import unicorn
 from unicorn import arm_const
+from unicorn.unicorn_py3.unicorn import Uc
 
 from ...records.record import Record
 from ._cycle_counter import _CycleCounter
@@ -22,16 +23,22 @@ _CODE_ROOM_BYTES = 0x100_0000
 _RAM = 0x2000_0000
 _ARGUMENTS = (arm_const.UC_ARM_REG_R0, arm_const.UC_ARM_REG_R1, arm_const.UC_ARM_REG_R2, arm_const.UC_ARM_REG_R3)
 _THUMB = 1
+#: The flag of isl_run for a sample after which the frame is not yet decided.
+_DECIDING = 64
 
 
 @dataclass(frozen=True)
 class _Run:
-    """`instructions` and `cycles` are those of each sample's call of isl_step."""
+    """`instructions` and `cycles` are those of each sample's call of isl_step.
+
+    `lag_samples` is the most that the last decision on a frame came after it, whether for a trip or against.
+    """
 
     result: CResult
     instructions: np.ndarray
     cycles: np.ndarray
     cycles_by_function: dict[str, int]
+    lag_samples: int
 
 
 def _output(*command: str, folder: Path) -> str:
@@ -44,11 +51,22 @@ def _symbols(folder: Path) -> dict[str, range]:
     return {name: range(int(start, 16), int(start, 16) + int(size, 16)) for start, size, name in rows}
 
 
+def _footprint_kb(folder: Path) -> tuple[float, float]:
+    """Return the flash and the RAM of the smallest program that holds the relay."""
+    text, data, bss = map(int, _output("make", "--silent", "cortex-m4", folder=folder).splitlines()[-1].split()[:3])
+    return (text + data) / 1e3, (data + bss) / 1e3
+
+
+def _longest_lag(flags: np.ndarray) -> int:
+    """Return the longest run of samples after which work was left."""
+    return max(map(len, re.findall(b"\x01+", (flags & _DECIDING > 0).tobytes())), default=0)
+
+
 class _EmulatedRelay:
     def __init__(self, folder: Path) -> None:
         _output("make", "--silent", f"{_PROGRAM}.bin", folder=folder)
         self._symbols = _symbols(folder)
-        self._engine = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, arm_const.UC_CPU_ARM_CORTEX_M4)
+        self._engine = Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, arm_const.UC_CPU_ARM_CORTEX_M4)
         self._engine.mem_map(0, _CODE_ROOM_BYTES)
         self._engine.mem_map(_RAM, _RAM_END - _RAM, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
         self._engine.mem_write(_CODE, (folder / f"{_PROGRAM}.bin").read_bytes())
@@ -83,6 +101,7 @@ class _EmulatedRelay:
         _require_started(self._call("isl_init", _RELAY, _CONFIG))
         self._counter.clear()
         count = self._call("isl_run", _RELAY, _SAMPLES, len(samples), _FLAGS, _FRAMES)
-        result = _result(record, self._read_like(_FLAGS, flags), self._read_like(_FRAMES, values)[:count])
+        flags, values = self._read_like(_FLAGS, flags), self._read_like(_FRAMES, values)[:count]
         spent = {name: self._counter.cycles_within(addresses) for name, addresses in self._symbols.items()}
-        return _Run(result, *self._counter.by_call(), {name: cycles for name, cycles in spent.items() if cycles})
+        by_function = {name: cycles for name, cycles in spent.items() if cycles}
+        return _Run(_result(record, flags, values), *self._counter.by_call(), by_function, _longest_lag(flags))

@@ -4,8 +4,6 @@ import math
 from dataclasses import asdict
 from typing import NamedTuple
 
-import numpy as np
-
 from ...records.errors import InputError
 from ...relay.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from ...relay.classifiers import Forest, KernelMachine
@@ -16,6 +14,7 @@ from ...relay.nearest_window import NearestWindow
 from ...relay.network import Network
 from ...relay.scheme import any_of
 from ...relay.scored import Scored
+from ._tasks import _Task, _tasks, _Vectors
 from .c_source import Definitions, literal
 
 #: Memories are longest at 60 Hz.
@@ -27,6 +26,8 @@ class Member(NamedTuple):
     settings: str
     counters: int
     floats: int
+    #: Its work on a frame, in order.
+    tasks: tuple[_Task, ...] = ()
 
 
 def _frames(duration_s: float) -> int:
@@ -60,27 +61,20 @@ def _network(data: Definitions, network: Network) -> Member:
         data.array("isl_signal", "signals", [(f"ISL_{signal.name.upper()}", float(signal.scale)) for signal in group])
         for group in (summaries.changes, summaries.levels)
     )
-    layers = [
-        (
-            *(data.array("float", "weights", x.weights), data.array("float", "biases", x.biases)),
-            *(x.groups * len(x.weights), len(x.biases), x.groups),
-        )
-        for x in network.layers
-    ]
-    widest = max(size for layer in network.layers for size in layer.weights.shape)
-    span = int(summaries.edges(_STEP_S)[-1]) + 1
+    ends_50_hz, ends_60_hz = (summaries.edges(step_s)[1:] for step_s in (1 / 100, _STEP_S))
+    vectors = _Vectors.of(network)
+    floats = 2 * vectors.widest + int(max(ends_50_hz[-1], ends_60_hz[-1])) * len(summaries.changes)
     return _scored(
-        *(data, network, "network", len(summaries.changes) + 1, 2 * widest + span * len(summaries.changes)),
+        *(data, network, "network", len(summaries.changes) + 1, floats),
         changes=changes,
         levels=levels,
-        edges_s=data.array("float", "edges_s", np.array(summaries.edges_s)),
-        layers=data.array("isl_layer", "layers", layers),
+        box_ends_50_hz=data.array("uint32_t", "box_ends", ends_50_hz),
+        box_ends_60_hz=data.array("uint32_t", "box_ends", ends_60_hz),
         change_count=len(summaries.changes),
         reach_count=summaries.reach_count,
-        level_count=len(summaries.levels),
         box_count=len(summaries.edges_s),
-        layer_count=len(layers),
-        widest=widest,
+        widest=vectors.widest,
+        score_place=vectors.place(len(network.layers)),
         restraint_pu=network.restraint_pu,
         restraint_s=network.restraint_s,
         restraint_score=network.restraint_score,
@@ -126,13 +120,14 @@ def _convert(data: Definitions, d: Detector) -> Member:
         case NearestWindow():
             count, rows, features = d.windows.shape
             return _member(
-                *(data, "damicore", features + 2, features * (_history(d.window_s) + rows)),
+                *(data, "damicore", features + 5, 1 + features * (3 + rows) + count),
                 window_s=d.window_s,
                 min_dist=d.min_dist,
                 trip_alert=-1 if d.trip_alert is None else d.trip_alert,
                 rows=rows,
                 count=count,
-                **arrays(scales="float", windows="float", classes="uint8_t"),
+                windows=data.array("float", "windows", d.windows.swapaxes(0, 1)),
+                **arrays(scales="float", classes="uint8_t"),
             )
         case Network():
             return _network(data, d)
@@ -142,7 +137,7 @@ def _convert(data: Definitions, d: Detector) -> Member:
                 d,
                 "forest",
                 0,
-                0,
+                1,
                 trees=len(d.roots),
                 **arrays(roots="uint32_t", right="uint32_t", splits="int8_t", values="float"),
             )
@@ -152,7 +147,7 @@ def _convert(data: Definitions, d: Detector) -> Member:
                 d,
                 "svm",
                 0,
-                0,
+                1 + len(d.centres),
                 count=len(d.weights),
                 gamma=d.gamma,
                 **arrays(centres="float", scales="float", vectors="float", weights="float"),
@@ -160,18 +155,36 @@ def _convert(data: Definitions, d: Detector) -> Member:
     raise InputError(f"A detector of the kind '{d.kind}' has no C form. Export it as a wheel.")
 
 
+def _with_tasks(data: Definitions, detector: Detector) -> Member:
+    member = _convert(data, detector)
+    return member._replace(tasks=_tasks(data, detector, f"isl_decide_{member.kind}", member.settings))
+
+
+def _task_rows(members: list[Member]) -> list[tuple[str | int, ...]]:
+    """Return the rows of isl_tasks. The quickest members come first, so that they never wait for a slow one."""
+    rows: list[tuple[str | int, ...]] = []
+    first_counter = first_float = 0
+    for member in sorted(members, key=lambda member: sum(task.cycles for task in member.tasks)):
+        rows += [(*task, first_counter, first_float) for task in member.tasks]
+        first_counter += member.counters
+        first_float += member.floats
+    return rows
+
+
 def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
     """Return isl_model.h and isl_model.c by path."""
     data = Definitions()
-    members = [_convert(data, detector) for detector in any_of(model.detector).members]
+    members = [_with_tasks(data, detector) for detector in any_of(model.detector).members]
     if data.data_bytes > 1000 * max_flash_kb:
         raise InputError(
             f"{model.name} holds {data.data_bytes / 1000:.0f} kB of data, over the limit of {max_flash_kb:g} kB. "
             "Train a smaller one, or raise --max-flash-kb."
         )
+    tasks = _task_rows(members)
     sizes = {
         "NAME": f'"{model.name}"',
         "MEMBERS": len(members),
+        "TASKS": len(tasks),
         "COUNTERS": sum(member.counters for member in members),
         "FLOATS": max(sum(member.floats for member in members), 1),
     }
@@ -183,10 +196,10 @@ def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
         *(f"#define ISL_MODEL_{k} {v}" for k, v in sizes.items()),
         "#endif",
     ]
-    table = literal([(f"isl_decide_{member.kind}", member.settings) for member in members])
+    table = "".join(f"    {literal(task)},\n" for task in tasks)
     source = [
         f'{banner}\n#include <math.h>\n\n#include "isl_detector.h"',
         *data.texts,
-        f"const isl_member isl_members[] = {table};",
+        f"const isl_task isl_tasks[] = {{\n{table}}};",
     ]
     return {"src/isl_model.h": "\n".join(header) + "\n", "src/isl_model.c": "\n\n".join(source) + "\n"}

@@ -11,16 +11,20 @@ from ...features.frames import NAMES, Frames
 from ...records.errors import InputError
 from ...records.record import Record
 
-_HEALTH, _TRIPPED, _FRAME = 7, 8, 16
+_HEALTH, _TRIPPED, _FRAME, _STEP_TRIPPED = 7, 8, 16, 32
 
 
 @dataclass(frozen=True)
 class CResult:
-    """Times count from the first sample given, and are those of the sample that completed a frame."""
+    """Times count from the first sample given, and are those of the sample that completed a frame.
+
+    `output_s` is when isl_step first returned the trip. It is None too if the record ended before that.
+    """
 
     trip_s: float | None
     frames: Frames
     health: np.ndarray
+    output_s: float | None = None
 
 
 def _config(record: Record, full_scale_v: float, full_scale_a: float) -> ctypes.Array[ctypes.c_float]:
@@ -46,8 +50,11 @@ def _empty_outputs(record: Record) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _result(record: Record, flags: np.ndarray, values: np.ndarray) -> CResult:
-    trips, ends = (np.flatnonzero(flags & bit) / record.sample_rate_hz for bit in (_TRIPPED, _FRAME))
-    return CResult(float(trips[0]) if len(trips) else None, Frames(ends, values, record.nominal_hz), flags & _HEALTH)
+    def times_s(flag: int) -> np.ndarray:
+        return np.flatnonzero(flags & flag) / record.sample_rate_hz
+
+    trip_s, output_s = (next(map(float, times_s(flag)), None) for flag in (_TRIPPED, _STEP_TRIPPED))
+    return CResult(trip_s, Frames(times_s(_FRAME), values, record.nominal_hz), flags & _HEALTH, output_s)
 
 
 class CRelay:

@@ -94,6 +94,7 @@ def test_each_kind_trips_as_python_does(tmp_path, events, name):
     results = [relay.run(record) for record, _ in events]
     assert 0 < sum(result.trip_s is None for result in results) < len(results)
     assert {compare(DETECTORS[name], frames, c) for (_, frames), c in zip(events, results, strict=True)} == {"same"}
+    assert all(c.trip_s in c.frames.time_s for c in results if c.trip_s is not None)
 
 
 def test_a_wrong_trip_is_not_passed_off_as_a_tie(relay, events):
@@ -168,6 +169,19 @@ def test_every_kind_is_clean_under_the_sanitizers(tmp_path):
     )
 
 
+def test_the_replay_decides_a_records_last_frame(folder, events, tmp_path):
+    record, frames = next(event for event in events if DETECTORS["network"].trip_s(event[1]))
+    trip_s = DETECTORS["network"].trip_s(frames)
+    end = round(trip_s * record.sample_rate_hz) + 1
+    write_record(
+        tmp_path / "r.csv", replace(record, voltage_v=record.voltage_v[:end], current_a=record.current_a[:end])
+    )
+    run("make", "build/replay", "CFLAGS=-O0", cwd=folder)
+    flags = ["--kv", record.kv, "--mva", record.mva, "--hz", record.nominal_hz]
+    replayed = json.loads(run(folder / "build/replay", tmp_path / "r.csv", *flags).stdout)
+    assert replayed["trip_s"] == pytest.approx(trip_s, abs=1e-6)
+
+
 def test_the_self_test_can_fail(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "c", ignore=shutil.ignore_patterns("build"))
     source = tmp_path / "c/src/isl_phasors.c"
@@ -190,22 +204,7 @@ def test_the_relay_needs_only_maths_and_has_no_globals(folder, tmp_path):
     )
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "all.o").stdout.splitlines()]
     assert {kind.upper() for kind, _ in symbols} <= set("TRU")
-    maths = [
-        "acos",
-        "asinh",
-        "atan2",
-        "ceil",
-        "cos",
-        "exp",
-        "floor",
-        "fmax",
-        "fmin",
-        "log",
-        "sin",
-        "sincos",
-        "sqrt",
-        "tan",
-    ]
+    maths = ["acos", "asinh", "atan2", "ceil", "cos", "exp", "log", "sin", "sincos", "sqrt", "tan"]
     assert {name for kind, name in symbols if kind == "U"} <= {f"{name}f" for name in maths}
 
 

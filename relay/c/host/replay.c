@@ -1,4 +1,5 @@
-/* Replays a plain CSV record, with the columns time_s,va,vb,vc,ia,ib,ic, and prints the trip as JSON. */
+/* Replays a plain CSV record, with the columns time_s,va,vb,vc,ia,ib,ic, and prints the trip as JSON.
+ * Its time is that of the frame that called for it, as in Python. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -82,7 +83,9 @@ int main(int argc, char **argv) {
         float values[ISL_CHANNELS];
         if (!(fabs((row[0] - first_s) * rate_hz - (double)n) < 0.45)) fail(&from, "the samples must be evenly spaced.");
         for (int k = 0; k < ISL_CHANNELS; k++) values[k] = (float)row[k + 1];
-        if (isl_step(&relay, values, values + 3) && trip_s < 0) trip_s = (double)n / rate_hz;
+        bool tripped = isl_step(&relay, values, values + 3);
+        if (n + 1 == count) tripped = isl_finish(&relay);
+        if (tripped && trip_s < 0) trip_s = (double)(n - isl_trip_lag_samples(&relay)) / rate_hz;
         health |= isl_health(&relay);
     }
     fclose(from.file);

@@ -13,15 +13,20 @@ typedef struct {
     uint32_t frames_before; /* since the restart; it stops at its largest value */
     uint32_t *counters;     /* zero at a restart */
     float *floats;
+    uint32_t first, end; /* the pieces of the task that this call is to do */
 } isl_context;
 
+/* A member's work on a frame is a run of tasks, which share its memory. A task is cut into like pieces, and can
+ * pause after any of them. The last task of a member decides; the others return false. */
 typedef struct {
-    bool (*decide)(const void *settings, isl_context *context);
+    bool (*run)(const void *settings, isl_context *context);
     const void *settings;
-} isl_member;
+    uint32_t pieces, piece_cycles; /* the most that one piece costs a Cortex-M4 */
+    uint32_t first_counter, first_float;
+} isl_task;
 
 /* The relay trips when any member does. */
-extern const isl_member isl_members[ISL_MODEL_MEMBERS];
+extern const isl_task isl_tasks[ISL_MODEL_TASKS];
 
 /* The last `size` values. At a restart it fills with the first. */
 typedef struct {
@@ -36,6 +41,8 @@ bool isl_held(isl_context *context, bool condition, uint32_t steps);
 isl_history isl_remember(isl_context *context, float value, uint32_t size);
 /* Takes a history that reaches `span_s` back. */
 isl_history isl_remember_for(isl_context *context, float value, float span_s);
+/* Interpolates at an age in frames. */
+float isl_between(isl_history history, float age);
 float isl_lagged(const isl_context *context, isl_history history, float lag_s);
 
 static inline float isl_past(isl_history history, uint32_t age) {
@@ -77,7 +84,7 @@ typedef struct {
     float window_s, min_dist;
     int32_t trip_alert; /* negative for none */
     uint32_t rows, count;
-    const float *scales, *windows;
+    const float *scales, *windows; /* the first row of every window, then the second, and so on */
     const uint8_t *classes;
 } isl_damicore;
 
@@ -87,22 +94,27 @@ typedef struct {
     uint32_t count;
 } isl_stages;
 
+/* Takes a history for each stage. `restraint` raises all thresholds but the last. */
+bool isl_stages_trip(const isl_stages *stages, isl_context *context, float score, float restraint);
+
 typedef struct {
     int index;
     float scale;
 } isl_signal;
 
+/* Some outputs of a layer that see the same inputs: ISL_PANEL_WIDTH of them in a wide panel, one in a narrow one. */
+#define ISL_PANEL_WIDTH 16
 typedef struct {
-    const float *weights, *biases; /* one row of weights for each input of a group */
-    uint32_t inputs, outputs, groups; /* each group of outputs sees only its own group of inputs */
-} isl_layer;
+    const float *weights, *biases; /* one row of weights for each input */
+    uint32_t rows, first_input, first_output;
+    bool rectifies;
+} isl_panel;
 
 typedef struct {
     isl_stages stages;
     const isl_signal *changes, *levels;
-    const float *edges_s;
-    const isl_layer *layers;
-    uint32_t change_count, reach_count, level_count, box_count, layer_count, widest;
+    const uint32_t *box_ends_50_hz, *box_ends_60_hz; /* the boxes' older ends, in frames */
+    uint32_t change_count, reach_count, box_count, widest, score_place;
     float restraint_pu, restraint_s, restraint_score;
     int restraint_index;
 } isl_network;
@@ -122,6 +134,19 @@ typedef struct {
     float gamma;
 } isl_svm;
 
+/* The tasks that come before a decision, and what a piece of each is. */
+bool isl_take_rows(const void *settings, isl_context *context);           /* all of it */
+bool isl_compare_rows(const void *settings, isl_context *context);        /* a stored window */
+bool isl_summarise_changes(const void *settings, isl_context *context);   /* a signal */
+bool isl_summarise_levels(const void *settings, isl_context *context);    /* a signal */
+bool isl_squash_inputs(const void *settings, isl_context *context);       /* an input */
+bool isl_apply_wide_panel(const void *settings, isl_context *context);    /* a row */
+bool isl_apply_narrow_panel(const void *settings, isl_context *context);  /* a row */
+bool isl_walk_trees(const void *settings, isl_context *context);          /* a tree */
+bool isl_standardise_indices(const void *settings, isl_context *context); /* an index */
+bool isl_sum_kernels(const void *settings, isl_context *context);         /* a support vector */
+
+/* The decisions, each of one piece. */
 bool isl_decide_limits(const void *settings, isl_context *context);
 bool isl_decide_rocof(const void *settings, isl_context *context);
 bool isl_decide_morphology(const void *settings, isl_context *context);

@@ -95,6 +95,7 @@ static void project(const isl_phasor_meter *meter, int first, const isl_complex 
 /* Updates how far the positive-sequence voltage gained on the nominal rotation in the last half cycle. */
 static void track_angle(isl_phasor_meter *meter) {
     const float scale = meter->reference * SQRT_2 / (2 * ISL_CYCLE);
+    /* Each half was summed from its own start, and the older one starts half a turn earlier. */
     const isl_complex newer = meter->newer.nominal, older = meter->older.nominal;
     const isl_complex positive = {(newer.re - older.re) * scale, (newer.im - older.im) * scale};
     if (meter->windows_seen &&
@@ -114,7 +115,8 @@ static void distortion(const isl_phasor_meter *meter, int first, const isl_compl
     float twice_means[3], squares[3] = {0.0f, 0.0f, 0.0f}, line_squares = 0.0f;
     ISL_UNROLLED
     for (int phase = 0; phase < 3; phase++) {
-        twice_weights[phase] = (isl_complex){2.0f * raw.along[phase].re / norms.re, 2.0f * raw.along[phase].im / norms.im};
+        const isl_complex sum = raw.along[phase];
+        twice_weights[phase] = (isl_complex){2.0f * sum.re / norms.re, 2.0f * sum.im / norms.im};
         twice_means[phase] = raw.plain[phase] / HALF;
     }
     ISL_IN_FOURS
@@ -140,10 +142,12 @@ static void distortion(const isl_phasor_meter *meter, int first, const isl_compl
 static void add_space_vector(isl_phasor_meter *meter) {
     const float *now = meter->window[meter->place], *raw = now + ISL_CHANNELS;
     const float *earlier = meter->window[(meter->place + ISL_CYCLE - ROTATION_LAG) % ISL_CYCLE];
-    const isl_complex from = space_vector(earlier[0], earlier[1], earlier[2]), to = space_vector(now[0], now[1], now[2]);
+    const isl_complex from = space_vector(earlier[0], earlier[1], earlier[2]);
+    const isl_complex to = space_vector(now[0], now[1], now[2]);
     isl_complex *turns = &meter->newer.turns[meter->place % HALF >= ROTATION_LAG];
     *turns = isl_plus(*turns, isl_times(to, isl_conjugate(from)));
-    meter->newer.nominal = isl_plus(meter->newer.nominal, isl_times(to, isl_conjugate(meter->kernel[meter->place % HALF])));
+    const isl_complex at_rest = isl_times(to, isl_conjugate(meter->kernel[meter->place % HALF]));
+    meter->newer.nominal = isl_plus(meter->newer.nominal, at_rest);
     meter->newer.squares += isl_squared(space_vector(raw[0], raw[1], raw[2]));
 }
 
@@ -198,7 +202,8 @@ static bool measure_window(isl_phasor_meter *meter, isl_phasors *result) {
     if (meter->windows_seen < 3) return false;
 
     result->shift_rad = meter->advance_rad + earlier_rad;
-    isl_smooth(&meter->advance, meter->advance_gain, is_first ? result->shift_rad / 2.0f : meter->advance_rad, is_first);
+    const float advance_rad = is_first ? result->shift_rad / 2.0f : meter->advance_rad;
+    isl_smooth(&meter->advance, meter->advance_gain, advance_rad, is_first);
     result->deviation_hz = meter->nominal_hz * meter->advance.output / ISL_PI;
     fit(meter, meter->advance.output / ISL_PI, result);
     follow_space_vector(meter, result);

@@ -1,10 +1,7 @@
-/* The detectors of Marchesan (2016) and Gomes (2016). */
+/* The detectors of Marchesan (2016). */
 #include <math.h>
 
 #include "isl_detector.h"
-
-#define FEATURES 10
-enum { NON_ISLAND, SUSPECT, ISLAND };
 
 /* Dilates the signal if `sign` is 1, and erodes it if -1. */
 static float extreme(isl_context *context, float value, float sign, uint32_t size) {
@@ -50,44 +47,4 @@ bool isl_decide_svd_lda(const void *settings, isl_context *context) {
         projection += relay->weights[k] * fabsf(isl_lagged(context, past_hz, lag_s) - first_hz);
     }
     return isl_held(context, armed && projection > relay->threshold, isl_frames_in(context, relay->delay_s));
-}
-
-static uint32_t nearest(const isl_damicore *relay, const float *window, float *distance) {
-    const uint32_t size = relay->rows * FEATURES;
-    uint32_t best = 0;
-    float least = INFINITY;
-    for (uint32_t stored = 0; stored < relay->count; stored++) {
-        const float *other = relay->windows + stored * size;
-        float squares = 0.0f;
-        for (uint32_t k = 0; k < size && squares < least; k++) squares += (window[k] - other[k]) * (window[k] - other[k]);
-        if (squares < least) {
-            least = squares;
-            best = stored;
-        }
-    }
-    *distance = sqrtf(least);
-    return best;
-}
-
-bool isl_decide_damicore(const void *settings, isl_context *context) {
-    const isl_damicore *relay = settings;
-    isl_history past[FEATURES];
-    for (int k = 0; k < FEATURES; k++) past[k] = isl_remember_for(context, isl_index(context, k), relay->window_s);
-    float *window = context->floats;
-    context->floats += relay->rows * FEATURES;
-    uint32_t *frames_in_window = context->counters++;
-    if (++*frames_in_window < isl_frames_in(context, relay->window_s)) {
-        context->counters++; /* the suspect counter waits */
-        return false;
-    }
-    *frames_in_window = 0;
-
-    for (uint32_t row = 0; row < relay->rows; row++) {
-        const float lag_s = relay->window_s / (float)relay->rows * (float)(relay->rows - 1 - row);
-        for (int k = 0; k < FEATURES; k++) window[row * FEATURES + k] = isl_lagged(context, past[k], lag_s) / relay->scales[k];
-    }
-    float distance;
-    const int verdict = relay->classes[nearest(relay, window, &distance)];
-    const bool alert = isl_held(context, relay->trip_alert >= 0 && verdict != NON_ISLAND, (uint32_t)relay->trip_alert);
-    return alert || (verdict == ISLAND && distance < relay->min_dist);
 }

@@ -12,6 +12,7 @@
 
 #include "isl_measure.h"
 #include "isl_model.h"
+#include "isl_schedule.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -45,7 +46,8 @@ typedef struct {
     isl_phasor_meter phasors;
     isl_index_meter indices;
     float frame[ISL_INDEX_COUNT];
-    uint32_t frame_count;
+    isl_schedule schedule;
+    uint32_t frames_before, samples_since_frame, trip_lag_samples;
     uint32_t counters[ISL_MODEL_COUNTERS];
     float history[ISL_MODEL_FLOATS];
 } isl_relay;
@@ -54,10 +56,21 @@ typedef struct {
 isl_status isl_init(isl_relay *relay, const isl_config *config);
 
 /* Takes one sample of phases A, B and C: volts to ground, and amperes out of the generator.
- * Returns the trip flag, which latches. The relay is armed 3.5 cycles after a start or a restart. */
+ * Returns the trip flag, which latches. The relay is armed 3.5 cycles after a start or a restart.
+ * A large detector works on a frame over the calls that follow it, so its trip comes in one of those, and always
+ * before the next frame. */
 bool isl_step(isl_relay *relay, const float voltage_v[3], const float current_a[3]);
 
-/* Clears the latch, and keeps the measurement. */
+/* Returns whether work on the last frame is left for later calls. */
+bool isl_is_deciding(const isl_relay *relay);
+
+/* Does at once what is left of the work on the last frame, and returns the trip flag. Call it at a record's end. */
+bool isl_finish(isl_relay *relay);
+
+/* While the trip flag is set, returns how many samples lay between the frame that called for it and its rise. */
+uint32_t isl_trip_lag_samples(const isl_relay *relay);
+
+/* Clears the latch, and keeps the measurement. A frame that is still being worked on can set it again. */
 void isl_reset_trip(isl_relay *relay);
 
 /* Returns the sum of ISL_INVALID, ISL_CLIPPED and ISL_DEAD that hold at the last sample. */

@@ -38,7 +38,9 @@ unsigned isl_selftest(isl_relay *relay, const isl_golden_case *golden) {
             const float per_count = k < 3 ? golden->volts_per_count : golden->amperes_per_count;
             values[k] = golden->samples[n][k] == ISL_GOLDEN_MISSING ? NAN : per_count * golden->samples[n][k];
         }
-        if (isl_step(relay, values, values + 3) && trip_sample < 0) trip_sample = (int32_t)n;
+        bool tripped = isl_step(relay, values, values + 3);
+        if (n + 1 == golden->sample_count) tripped = isl_finish(relay);
+        if (tripped && trip_sample < 0) trip_sample = (int32_t)(n - isl_trip_lag_samples(relay));
         if (checked < golden->checkpoint_count && golden->checkpoints[checked].sample == n)
             failures += differences(relay, &golden->checkpoints[checked++]);
     }

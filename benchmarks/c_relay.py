@@ -1,43 +1,65 @@
-"""Export each of a project's detectors to C; compare it with Python on every test event, and time and size it.
+"""Export detectors to C; compare each with Python on simulated test events, and time it on this machine.
 
-Run it in a project after `dvc repro`: python benchmarks/c_relay.py [DETECTOR...]
+    python benchmarks/c_relay.py [--events N] [DETECTOR...]
+
+The events are those of the test split of params.yaml, each at one of several sample rates. With `--events 0` it only
+times. cortex_m4.py gives the figures for a microcontroller.
 """
 
+import argparse
 import subprocess
-import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 from islanding.features.extractor import extract
-from islanding.pipeline.catalog import find_models
-from islanding.pipeline.dataset_files import Dataset, unpack_waveforms
+from islanding.features.streams import Resampler
+from islanding.pipeline.catalog import find_feeder, find_models, params_at_hand
 from islanding.pipeline.firmware.package import build_c_package
 from islanding.pipeline.firmware.parity import compare
 from islanding.pipeline.firmware.runner import CRelay
 from islanding.pipeline.project import Project
-from islanding.pipeline.shards import shard_path
+from islanding.records.record import Record
+from islanding.simulator.events import run_event
+from islanding.simulator.plan import plan_events
+
+RATES_HZ = (3840.0, 600.0, 960.0, 1000.0, 1920.0, 3200.0, 4000.0, 4800.0, 15360.0)
 
 
-def make(target: str, folder: Path) -> str:
-    return subprocess.run(["make", "--silent", target], cwd=folder, check=True, capture_output=True, text=True).stdout
+def resampled(record: Record, rate_hz: float) -> Record:
+    voltage_v = Resampler(record.sample_rate_hz, rate_hz, 3)(record.voltage_v)
+    current_a = Resampler(record.sample_rate_hz, rate_hz, 3)(record.current_a)
+    return replace(record, voltage_v=voltage_v, current_a=current_a, sample_rate_hz=rate_hz)
+
+
+def simulated_records(project: Project, count: int | None) -> Iterator[Record]:
+    settings = params_at_hand(project).simulate
+    feeders = {name: find_feeder(project, name) for name in settings.feeders}
+    slots = [slot for slot in plan_events(settings) if slot.split == "test"]
+    for slot, rate_hz in zip(slots[:count], cycle(RATES_HZ)):
+        record, _ = run_event(slot, feeders[slot.feeder], settings)
+        yield resampled(record, rate_hz)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("detectors", nargs="*", help="names or model files; by default, all at hand")
+    parser.add_argument("--events", type=int, help="how many test events; by default, all")
+    arguments = parser.parse_args()
     project = Project.around_here()
-    models, events = find_models(project, sys.argv[1:]), Dataset.open(project.events)
+    models = find_models(project, arguments.detectors)
     with tempfile.TemporaryDirectory() as scratch:
-        folders = [build_c_package(model, "", Path(scratch) / model.name) for model in models]
+        folders = [build_c_package(model, "", Path(scratch) / str(place)) for place, model in enumerate(models)]
         relays, verdicts = [CRelay(folder) for folder in folders], [Counter() for _ in models]
-        for shard in events.shards:
-            for record in [
-                r for r, row in unpack_waveforms(shard_path(events.folder, shard)) if row["split"] == "test"
-            ]:
-                frames = extract(record)
-                for model, relay, counts in zip(models, relays, verdicts, strict=True):
-                    counts[compare(model.detector, frames, relay.run(record))] += 1
+        for record in simulated_records(project, arguments.events):
+            frames = extract(record)
+            for model, relay, counts in zip(models, relays, verdicts, strict=True):
+                result = relay.run(record)
+                counts[compare(model.detector, frames, result)] += 1
+                counts["trips in C"] += result.trip_s is not None
         for folder, counts in zip(folders, verdicts, strict=True):
-            text, data, bss = map(int, make("cortex-m4", folder).splitlines()[-1].split()[:3])
-            print(make("bench", folder).strip())
-            flash_kb, ram_kb = (text + data) / 1e3, (data + bss) / 1e3
-            print(f"    {dict(counts)}; Cortex-M4: {flash_kb:.1f} kB of flash, {ram_kb:.1f} kB of RAM")
+            subprocess.run(["make", "--silent", "bench"], cwd=folder, check=True)
+            print(f"    {dict(counts)}", flush=True)

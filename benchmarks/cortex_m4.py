@@ -47,7 +47,7 @@ def default_models(project: Project) -> list[Model]:
         "damicore_10, 1,500 windows": _stand_in_damicore(10, 1500),
         "decision_tree, depth 16": _stand_in_forest(1, 16),
         "random_forest, 24 trees of depth 22": _stand_in_forest(24, 22),
-        "svm, 1,000 vectors": _stand_in_svm(1000),
+        "svm, 950 vectors": _stand_in_svm(950),
         "svm, 4,000 vectors": _stand_in_svm(4000),
     }
     return [recommended, *classical, morphology, *(Model(name, detector) for name, detector in others.items())]

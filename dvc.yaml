@@ -14,9 +14,9 @@ stages:
       data/stamps/simulate.txt, data/feeders,
       __init__.py, features/frames.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, simulator, studies/location/settings.py,
-      studies/transition/settings.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/_code_pages.py,
+      records/_console.py, records/errors.py, records/files.py, records/record.py, records/text.py, simulator,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate]
     outs: [data/events]
@@ -27,9 +27,10 @@ stages:
       data/stamps/features.txt, data/events,
       __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/features.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/shards.py, pipeline/stages/features.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, simulator/_waves.py, simulator/elements.py,
+      simulator/grid.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     outs: [data/features]
 
@@ -52,9 +53,10 @@ stages:
       data/stamps/train.txt, data/features, data/recorded_training,
       __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/train.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_waves.py,
+      simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, sample, security_target]
     outs:
@@ -83,9 +85,9 @@ stages:
       pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shell.py,
       pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/score.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay,
-      simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, recordings.folder]
     outs:
@@ -104,8 +106,9 @@ stages:
       __init__.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py, features, models,
       pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/evidence.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
     metrics:
@@ -121,9 +124,9 @@ stages:
       pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shipped.py,
       pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
       pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
-      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_waves.py,
-      simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors]
     outs: [reports/report.html]
@@ -136,8 +139,9 @@ stages:
       models/dataset.py, models/fast_newman.py, models/ncd.py, models/neighbor_joining.py, models/settings.py,
       models/svd_lda.py, models/train_damicore.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/stages/reproduce.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay,
-      simulator, studies/location/settings.py, studies/reproduction, studies/transition/settings.py,
+      pipeline/stages/reproduce.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator, studies/location/settings.py, studies/reproduction,
+      studies/transition/settings.py,
     ]
     params: [reproduce]
     outs:
@@ -148,9 +152,10 @@ stages:
     deps: [
       data/stamps/export.txt, data/cards, data/feeders, data/models,
       LICENSE, __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_dvc/launch.py,
-      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware, pipeline/params.py,
-      pipeline/project.py, pipeline/stages/export.py, pipeline/wheel.py, records, relay, simulator,
-      studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware/_tasks.py,
+      pipeline/firmware/c_source.py, pipeline/firmware/golden.py, pipeline/firmware/model_data.py,
+      pipeline/firmware/package.py, pipeline/params.py, pipeline/project.py, pipeline/stages/export.py,
+      pipeline/wheel.py, records, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [export, detectors]
     outs:
@@ -162,8 +167,8 @@ stages:
       data/stamps/ship.txt, data/cards, data/feeders, data/models,
       __init__.py, evaluation/model_card.py, features, models, pipeline/__init__.py, pipeline/_dvc/launch.py,
       pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/params.py, pipeline/project.py,
-      pipeline/stages/ship.py, records/errors.py, records/files.py, records/text.py, relay, simulator,
-      studies/location/settings.py, studies/transition/settings.py,
+      pipeline/stages/ship.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate, recordings, sample, security_target, detectors]
     outs:

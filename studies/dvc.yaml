@@ -10,9 +10,10 @@ stages:
       models/settings.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
       pipeline/_mlflow, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py,
       pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/stages/transition.py, pipeline/study_folder.py, records/errors.py, records/files.py, records/naming.py,
-      records/record.py, records/recording.py, records/table_layout.py, records/text.py, relay, simulator,
-      studies/location/settings.py, studies/reproduction/tables.py, studies/transition,
+      pipeline/stages/transition.py, pipeline/study_folder.py, records/_code_pages.py, records/_console.py,
+      records/_units.py, records/errors.py, records/files.py, records/naming.py, records/record.py,
+      records/recording.py, records/table_layout.py, records/text.py, relay, simulator, studies/location/settings.py,
+      studies/reproduction/tables.py, studies/transition,
     ]
     params: [transition, detectors]
     outs:
@@ -42,9 +43,10 @@ stages:
       pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
       pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py,
       pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
-      records/errors.py, records/files.py, records/record.py, records/text.py, relay,
-      simulator/_compositions/families.py, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, relay, simulator/_compositions/families.py, simulator/_waves.py, simulator/elements.py,
+      simulator/grid.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [evidence, detectors, sample, security_target]
     outs:

@@ -12,11 +12,12 @@ stages:
     cmd: islanding stage simulate
     deps: [
       data/stamps/simulate.txt, data/feeders,
-      __init__.py, features/frames.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/_code_pages.py,
-      records/_console.py, records/errors.py, records/files.py, records/record.py, records/text.py, simulator,
-      studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, features/_filters.py, features/frames.py, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py,
+      pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/_code_pages.py, records/_console.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, simulator, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [simulate]
     outs: [data/events]
@@ -25,12 +26,12 @@ stages:
     cmd: islanding stage features
     deps: [
       data/stamps/features.txt, data/events,
-      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/features.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, simulator/_waves.py, simulator/elements.py,
-      simulator/grid.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/features.py,
+      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, simulator/_constants.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     outs: [data/features]
 
@@ -38,11 +39,11 @@ stages:
     cmd: islanding stage recordings
     deps: [
       data/stamps/recordings.txt, "${recordings.folder}",
-      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/recordings.py, records, relay, simulator/_waves.py,
-      simulator/elements.py, simulator/grid.py, simulator/plan.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/recordings.py, records, relay, simulator/_constants.py, simulator/elements.py, simulator/plan.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [recordings, simulate.splits, simulate.seed]
     outs: [data/recorded_training, data/recorded_testing]
@@ -51,12 +52,12 @@ stages:
     cmd: islanding stage train
     deps: [
       data/stamps/train.txt, data/features, data/recorded_training,
-      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py,
-      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_waves.py,
-      simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py, simulator/elements.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, sample, security_target]
     outs:
@@ -68,10 +69,10 @@ stages:
     deps: [
       data/stamps/typetest.txt, data/feeders, data/models,
       __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shipped.py, pipeline/_typetest_results.py,
-      pipeline/_typetest_runs.py, pipeline/cards.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/stages/typetest.py, records, relay, simulator, studies/location/settings.py,
-      studies/transition/settings.py, studies/typetest,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_shipped.py,
+      pipeline/_typetest_results.py, pipeline/_typetest_runs.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/stages/typetest.py, records, relay,
+      simulator, studies/location/settings.py, studies/transition/settings.py, studies/typetest,
     ]
     params: [detectors]
     outs:
@@ -82,12 +83,13 @@ stages:
     deps: [
       data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/typetest.json,
       __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shell.py,
-      pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
+      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py,
+      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, recordings.folder]
     outs:
@@ -104,10 +106,11 @@ stages:
       data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
       "data/models/${evidence.detector}.json",
       __init__.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py, features, models,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
       studies/transition/settings.py,
     ]
     params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
@@ -121,11 +124,11 @@ stages:
       reports/plots, reports/trips.csv, reports/typetest.json,
       __init__.py, evaluation/evidence_plots.py, evaluation/figures.py, evaluation/model_card.py, evaluation/report.py,
       evaluation/scores.py, evaluation/zones.py, features, models/dataset.py, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_shipped.py,
-      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
-      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py,
+      pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py,
+      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/report.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
       simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors]
@@ -138,10 +141,10 @@ stages:
       __init__.py, evaluation/curve_plots.py, evaluation/figures.py, evaluation/scores.py, features, models/damicore.py,
       models/dataset.py, models/fast_newman.py, models/ncd.py, models/neighbor_joining.py, models/settings.py,
       models/svd_lda.py, models/train_damicore.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/stages/reproduce.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator, studies/location/settings.py, studies/reproduction,
-      studies/transition/settings.py,
+      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/stages/reproduce.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
+      studies/reproduction, studies/transition/settings.py,
     ]
     params: [reproduce]
     outs:
@@ -152,7 +155,7 @@ stages:
     deps: [
       data/stamps/export.txt, data/cards, data/feeders, data/models,
       LICENSE, __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_dvc/launch.py,
-      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware/_tasks.py,
+      pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware/_tasks.py,
       pipeline/firmware/c_source.py, pipeline/firmware/golden.py, pipeline/firmware/model_data.py,
       pipeline/firmware/package.py, pipeline/params.py, pipeline/project.py, pipeline/stages/export.py,
       pipeline/wheel.py, records, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
@@ -166,9 +169,9 @@ stages:
     deps: [
       data/stamps/ship.txt, data/cards, data/feeders, data/models,
       __init__.py, evaluation/model_card.py, features, models, pipeline/__init__.py, pipeline/_dvc/launch.py,
-      pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/params.py, pipeline/project.py,
-      pipeline/stages/ship.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/params.py,
+      pipeline/project.py, pipeline/stages/ship.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate, recordings, sample, security_target, detectors]
     outs:
@@ -184,12 +187,12 @@ stages:
       reports/typetest.json,
       LICENSE, __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py,
       evaluation/scores.py, features, models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
-      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py, pipeline/wheel.py, records, relay,
-      simulator/_waves.py, simulator/elements.py, simulator/grid.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
+      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py,
+      pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate, recordings, sample, security_target, detectors, evidence, export, reproduce]
 

@@ -1,10 +1,11 @@
 """Rates, their intervals and detection times. docs/pipeline.md states the rules."""
 
+import math
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from ..models.dataset import Outcomes
 
@@ -13,8 +14,12 @@ Metrics = dict[str, float | int | None]
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     """Return the 95% Wilson score interval."""
-    interval = binomtest(successes, trials).proportion_ci(method="wilson")
-    return float(interval.low), float(interval.high)
+    if not 0 <= successes <= trials > 0:
+        raise ValueError(f"{successes} successes of {trials} trials are no rate.")
+    z = NormalDist().inv_cdf(0.975)
+    middle = (successes + z**2 / 2) / (trials + z**2)
+    half_width = z * math.sqrt(successes * (trials - successes) / trials + z**2 / 4) / (trials + z**2)
+    return middle - half_width if successes else 0.0, middle + half_width if successes < trials else 1.0
 
 
 def summarise(outcomes: Outcomes) -> Metrics:

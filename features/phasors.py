@@ -1,12 +1,11 @@
 """Frequency and phasors from one-cycle windows, every half cycle (Gomes 2016, section 5.2)."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
+from numpy.lib.stride_tricks import as_strided
 
+from ._filters import butterworth, run_section
 from .frames import FRAMES_PER_CYCLE, SAMPLES_PER_CYCLE
 from .streams import Delay, Smoother
 
@@ -25,6 +24,12 @@ _FIT_RANGE = 0.2
 _ROTATION_LAG = SAMPLES_PER_CYCLE // 8
 _CENTRED = np.arange(SAMPLES_PER_CYCLE) - (SAMPLES_PER_CYCLE - 1) / 2
 _NOMINAL_KERNEL = np.sqrt(2) / SAMPLES_PER_CYCLE * np.exp(-2j * np.pi * _CENTRED / SAMPLES_PER_CYCLE)
+_NOMINAL_COLUMNS = np.column_stack([_NOMINAL_KERNEL.real, _NOMINAL_KERNEL.imag])
+#: Multiplies phases A, B, C into the space vector's two parts.
+_CLARKE = np.array([[2, -1, -1], [0, np.sqrt(3), -np.sqrt(3)]]) / 3
+#: The channels of a window: the filtered inputs, the inputs, then the sums of the voltages and of the currents.
+_FILTERED, _RAW, _SUMMED, _CHANNELS = slice(0, 6), slice(6, 12), slice(12, 14), 14
+_UNFILTERED = slice(_RAW.start, _SUMMED.stop)
 
 
 @dataclass(frozen=True)
@@ -50,19 +55,14 @@ class Phasors:
     rotation_pu: np.ndarray = field(default_factory=lambda: np.ones(1))
 
 
-@cache
-def _input_filter(nominal_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    section = np.asarray(signal.butter(2, INPUT_CUTOFF_HZ, fs=SAMPLES_PER_CYCLE * nominal_hz, output="sos"))[0]
-    return section[:3], section[3:]
-
-
 class PhasorMeter:
     """Takes blocks of shape (n_samples, 6) at 64 samples a nominal cycle, in RMS per unit."""
 
     def __init__(self, nominal_hz: float) -> None:
         self._nominal_hz = nominal_hz
+        [self._filter] = butterworth(2, INPUT_CUTOFF_HZ, SAMPLES_PER_CYCLE * nominal_hz)
         self._filter_state = np.zeros((6, 2))
-        self._pending = np.empty((12, 0))
+        self._pending = np.empty((_CHANNELS, 0))
         self._pending_from = 0
         self._windows_seen = 0
         self._advance_rad = 0.0
@@ -72,14 +72,15 @@ class PhasorMeter:
 
     def __call__(self, block: np.ndarray) -> Phasors | None:
         """Return the frames that `block` completes, if any."""
-        windows, last_sample = self._windows(block)
-        if not len(windows):
+        samples, last_sample = self._complete_windows(block)
+        if not len(last_sample):
             return None
+        windows, space_vector = _windows(samples), _windows(_CLARKE @ samples[:3])
         numbers = self._windows_seen + np.arange(len(windows))
         self._windows_seen += len(windows)
         # Half a nominal cycle turns a phasor by 180 degrees; this sign takes that out.
         reference = np.where(numbers % 2, -1.0, 1.0)
-        advance_rad = self._angle_advance_rad(windows[:, :3], reference)
+        advance_rad = self._angle_advance_rad(space_vector, reference)
         shift_rad = advance_rad + self._earlier_advance(advance_rad)
         ready = numbers >= FRAMES_PER_CYCLE
         if not ready.any():
@@ -96,32 +97,30 @@ class PhasorMeter:
             fundamental * reference[first:, None],
             distortion,
             line_distortion,
-            _line_voltage_pu(windows[first:, 6:9]),
-            _rotation_pu(windows[first:, :3]),
+            _line_voltage_pu(_windows(_CLARKE @ samples[_RAW][:3])[first:]),
+            _rotation_pu(space_vector[first:]),
         )
 
-    def _windows(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return windows of shape (n_frames, 12, 64), filtered channels first, and their last samples."""
+    def _complete_windows(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples of the windows that are now whole, by channel, and the number of each one's last."""
         if len(block):
             kept = self._pending.shape[1]
-            pending = np.empty((12, kept + len(block)))
-            pending[:, :kept], pending[6:, kept:] = self._pending, block.T
-            pending[:6, kept:], self._filter_state = signal.lfilter(
-                *_input_filter(self._nominal_hz), block.T, zi=self._filter_state
-            )
+            pending = np.empty((_CHANNELS, kept + len(block)))
+            pending[:, :kept], pending[_RAW, kept:] = self._pending, block.T
+            pending[_FILTERED, kept:], self._filter_state = run_section(self._filter, block.T, self._filter_state)
+            pending[_RAW].reshape(2, 3, -1).sum(axis=1, out=pending[_SUMMED])
             self._pending = pending
         start = _SETTLING_SAMPLES + self._windows_seen * _HOP
         usable = self._pending[:, start - self._pending_from :]
-        if usable.shape[1] < SAMPLES_PER_CYCLE:
-            return np.empty((0, 12, SAMPLES_PER_CYCLE)), np.empty(0, int)
-        windows = sliding_window_view(usable, SAMPLES_PER_CYCLE, axis=1)[:, ::_HOP].transpose(1, 0, 2)
-        self._pending, self._pending_from = usable[:, len(windows) * _HOP :], start + len(windows) * _HOP
-        return windows, start + SAMPLES_PER_CYCLE - 1 + _HOP * np.arange(len(windows))
+        count = max(usable.shape[1] // _HOP - 1, 0)
+        if count:
+            self._pending, self._pending_from = usable[:, count * _HOP :], start + count * _HOP
+        return usable[:, : (count + 1) * _HOP], start + SAMPLES_PER_CYCLE - 1 + _HOP * np.arange(count)
 
-    def _angle_advance_rad(self, voltage_windows: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    def _angle_advance_rad(self, space_vector: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Return how far the positive-sequence voltage gained on the nominal rotation in each half cycle."""
-        phases = voltage_windows @ _NOMINAL_KERNEL.real + 1j * (voltage_windows @ _NOMINAL_KERNEL.imag)
-        positive = (phases * TO_SEQUENCES[1]).sum(axis=1) * reference
+        alpha, beta = (space_vector @ _NOMINAL_COLUMNS).view(complex)[:, :, 0].T
+        positive = (alpha + 1j * beta) / 2 * reference
         earlier = self._earlier_positive(positive)
         live = np.minimum(np.abs(positive), np.abs(earlier)) >= LIVE_VOLTAGE_PU
         candidates = np.concatenate([[self._advance_rad], np.angle(positive * earlier.conj())])
@@ -135,48 +134,50 @@ class PhasorMeter:
         A DFT at the nominal frequency would read a 2 Hz deviation as 1.7% unbalance and 6% distortion.
         """
         step_rad = 2 * np.pi / SAMPLES_PER_CYCLE * np.clip(relative_frequency, 1 - _FIT_RANGE, 1 + _FIT_RANGE)
-        angle_rad = step_rad[:, None] * _CENTRED[_HOP:]
-        cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
-        cosine -= cosine.mean(axis=1, keepdims=True)
-        basis = np.ones((len(windows), 3, SAMPLES_PER_CYCLE))
-        basis[:, 0, _HOP:], basis[:, 0, :_HOP] = cosine, cosine[:, ::-1]
-        basis[:, 1, _HOP:], basis[:, 1, :_HOP] = sine, -sine[:, ::-1]
-        # Centred on the window, the three are orthogonal.
+        basis = _basis(step_rad)
         projections = windows @ basis.transpose(0, 2, 1)
         weights = projections / np.vecdot(basis, basis)[:, None]
-        unexplained = np.vecdot(windows[:, 6:], windows[:, 6:]) - np.vecdot(weights[:, 6:], projections[:, 6:])
-        distortion = np.sqrt(np.maximum(unexplained, 0) / SAMPLES_PER_CYCLE)
-        line_distortion = _less_zero_sequence(unexplained, windows[:, 6:], weights[:, 6:], projections[:, 6:])
-        numerator, denominator = _input_filter(self._nominal_hz)
-        z = np.exp(1j * step_rad)
-        filter_gain = np.abs(np.polyval(numerator, z) / np.polyval(denominator, z))
-        fundamental = (weights[:, :6, 0] - 1j * weights[:, :6, 1]) / (np.sqrt(2) * filter_gain[:, None])
+        unfiltered = windows[:, _UNFILTERED]
+        unexplained = np.vecdot(unfiltered, unfiltered) - (weights * projections)[:, _UNFILTERED] @ np.ones(3)
+        by_phase, of_sums = unexplained[:, :6], unexplained[:, 6:]
+        distortion = np.sqrt(np.maximum(by_phase, 0) / SAMPLES_PER_CYCLE)
+        without_zero_sequence = (by_phase[:, ::3] + by_phase[:, 1::3] + by_phase[:, 2::3]) / 3 - of_sums / 9
+        line_distortion = np.sqrt(np.maximum(without_zero_sequence, 0) / SAMPLES_PER_CYCLE)
+        (b0, b1, b2, a1, a2), z = self._filter, np.exp(1j * step_rad)
+        filter_gain = np.abs(((b0 * z + b1) * z + b2) / ((z + a1) * z + a2))
+        fundamental = (weights[:, _FILTERED, 0] - 1j * weights[:, _FILTERED, 1]) / (np.sqrt(2) * filter_gain[:, None])
         return fundamental, distortion, line_distortion
 
 
-def _less_zero_sequence(
-    unexplained: np.ndarray, windows: np.ndarray, weights: np.ndarray, projections: np.ndarray
-) -> np.ndarray:
-    """Return the voltages' and the currents' distortion. The fit is linear, so that of the phases' sum is known."""
-    window, weight, projection = (x[:, ::3] + x[:, 1::3] + x[:, 2::3] for x in (windows, weights, projections))
-    common = (np.vecdot(window, window) - np.vecdot(weight, projection)) / 9
-    return np.sqrt(np.maximum(unexplained.reshape(-1, 2, 3).mean(axis=2) - common, 0) / SAMPLES_PER_CYCLE)
+def _windows(samples: np.ndarray) -> np.ndarray:
+    """Return a view of shape (n_frames, n_channels, 64)."""
+    shape = samples.shape[1] // _HOP - 1, len(samples), SAMPLES_PER_CYCLE
+    return as_strided(samples, shape, (_HOP * samples.strides[1], *samples.strides), writeable=False)
 
 
-def _line_voltage_pu(windows: np.ndarray) -> np.ndarray:
-    alpha, beta = _clarke(windows)
-    return np.sqrt((np.vecdot(alpha, alpha) + np.vecdot(beta, beta)) / (2 * SAMPLES_PER_CYCLE))
+def _basis(step_rad: np.ndarray) -> np.ndarray:
+    """Return a cosine less its mean, a sine and a constant for each frame. Being centred, they are orthogonal."""
+    turns = np.empty((_HOP, len(step_rad)), complex)
+    turns[0], turn, known = np.exp(0.5j * step_rad), np.exp(1j * step_rad), 1
+    while known < _HOP:
+        np.multiply(turns[:known], turn, out=turns[known : 2 * known])
+        turn, known = turn * turn, 2 * known
+    cosines, sines = np.real(turns), np.imag(turns)
+    basis = np.empty((len(step_rad), 3, SAMPLES_PER_CYCLE))
+    basis[:, 0, _HOP:], basis[:, 1, _HOP:], basis[:, 2] = (cosines - cosines.mean(axis=0)).T, sines.T, 1
+    basis[:, 0, :_HOP], basis[:, 1, :_HOP] = basis[:, 0, : _HOP - 1 : -1], -basis[:, 1, : _HOP - 1 : -1]
+    return basis
 
 
-def _rotation_pu(windows: np.ndarray) -> np.ndarray:
+def _line_voltage_pu(space_vector: np.ndarray) -> np.ndarray:
+    alpha_squares, beta_squares = np.vecdot(space_vector, space_vector).T
+    return np.sqrt((alpha_squares + beta_squares) / (2 * SAMPLES_PER_CYCLE))
+
+
+def _rotation_pu(space_vector: np.ndarray) -> np.ndarray:
     """Return the mean turn of the space vector. A negative sequence turns backwards, and so lowers it."""
-    alpha, beta = _clarke(windows)
+    alpha, beta = space_vector[:, 0], space_vector[:, 1]
     later, earlier = np.s_[:, _ROTATION_LAG:], np.s_[:, :-_ROTATION_LAG]
     along = np.vecdot(alpha[later], alpha[earlier]) + np.vecdot(beta[later], beta[earlier])
     across = np.vecdot(beta[later], alpha[earlier]) - np.vecdot(alpha[later], beta[earlier])
     return np.arctan2(across, along) * SAMPLES_PER_CYCLE / (2 * np.pi * _ROTATION_LAG)
-
-
-def _clarke(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    a, b, c = windows[:, 0], windows[:, 1], windows[:, 2]
-    return (2 * a - b - c) / 3, (b - c) / np.sqrt(3)

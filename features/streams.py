@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy import signal
+
+from ._filters import butterworth, run_section
 
 
 class Smoother:
@@ -11,15 +12,16 @@ class Smoother:
 
     def __init__(self, cutoff_hz: float, rate_hz: float) -> None:
         warped = math.tan(math.pi * cutoff_hz / rate_hz)
-        self._gain = warped / (1 + warped)
+        self._gain = gain = warped / (1 + warped)
+        self._section = gain, gain, 0.0, 2 * gain - 1, 0.0
         self._state: np.ndarray | None = None
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
-        gain = self._gain
+        channels = block.reshape(len(block), -1).T
         if self._state is None:
-            self._state = block[:1] * (1 - gain)
-        smoothed, self._state = signal.lfilter([gain, gain], [1, 2 * gain - 1], block, axis=0, zi=self._state)
-        return smoothed
+            self._state = channels[:, :1] * [1 - self._gain, 0]
+        smoothed, self._state = run_section(self._section, channels, self._state)
+        return smoothed.T.reshape(block.shape)
 
 
 class Delay:
@@ -45,32 +47,31 @@ class Resampler:
 
     def __init__(self, from_hz: float, to_hz: float, channels: int) -> None:
         self._ratio = from_hz / to_hz
-        self._sections = None
-        if self._ratio > 1.05:
-            self._sections = np.asarray(signal.butter(4, 0.3125 * to_hz, fs=from_hz, output="sos"))
-        self._filter_state = np.zeros((2, 2, channels))
-        self._tail = np.zeros((4, channels))
+        self._sections = butterworth(4, 0.3125 * to_hz, from_hz) if self._ratio > 1.05 else []
+        self._filter_states = [np.zeros((channels, 2)) for _ in self._sections]
+        self._tail = np.zeros((channels, 4))
         self._inputs_seen = 0
         self._outputs_made = 0
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         if self._ratio == 1 or not len(block):
             return block
-        if self._sections is not None:
-            block, self._filter_state = signal.sosfilt(self._sections, block, axis=0, zi=self._filter_state)
-        joined = np.concatenate([self._tail, block])
-        first_input = self._inputs_seen - len(self._tail)
+        channels = block.T
+        for k, section in enumerate(self._sections):
+            channels, self._filter_states[k] = run_section(section, channels, self._filter_states[k])
+        joined = np.hstack([self._tail, channels])
+        first_input = self._inputs_seen - self._tail.shape[1]
         self._inputs_seen += len(block)
-        self._tail = joined[-len(self._tail) :]
+        self._tail = joined[:, -self._tail.shape[1] :]
         position = np.arange(self._outputs_made, int(self._inputs_seen / self._ratio) + 2) * self._ratio
         position = position[position <= self._inputs_seen - 1]
         self._outputs_made += len(position)
         newest = np.floor(position).astype(int)
-        x = (position - newest)[:, None]
-        before, left, right, after = (joined[newest - first_input - back] for back in (3, 2, 1, 0))
-        return (
-            -x * (x - 1) * (x - 2) / 6 * before
-            + (x + 1) * (x - 1) * (x - 2) / 2 * left
-            - (x + 1) * x * (x - 2) / 2 * right
-            + (x + 1) * x * (x - 1) / 6 * after
-        )
+        x = position - newest
+        outer, inner = x * (x - 1) / 6, (x + 1) * (x - 2) / 2
+        outputs, oldest = np.zeros((len(joined), len(x))), newest - first_input - 3
+        for later, weight in enumerate((outer * (2 - x), inner * (x - 1), inner * -x, outer * (x + 1))):
+            samples = joined.take(oldest + later, axis=1)
+            samples *= weight
+            outputs += samples
+        return outputs.T

@@ -47,7 +47,11 @@ class Levels:
 
 
 def allowed_false_trips(events: Events, security_target: float) -> int:
-    return math.floor((1 - security_target) * np.isnan(events.island_s).sum() + 1e-9)
+    return _allowed_of(int(np.isnan(events.island_s).sum()), security_target)
+
+
+def _allowed_of(other_events: int, security_target: float) -> int:
+    return math.floor((1 - security_target) * other_events + 1e-9)
 
 
 def sustained(signal: np.ndarray, delay_s: float, step_s: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Train our own detector, and choose its stages on the validation split."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -16,7 +17,7 @@ from ._invariant import inputs as invariant
 from ._invariant.fitting import fit_layers, stored_layer
 from ._invariant.stages import with_stages
 from .dataset import Events
-from .frame_sampling import sample_frames
+from .frame_sampling import _UNMIRRORED, sample_frames
 from .settings import NetworkSettings
 from .thresholds import Levels, allowed_false_trips, by_stretch
 
@@ -46,8 +47,6 @@ SUMMARIES = Summaries(
 )
 _POOLED_FRAMES, _FRAMES_IN_EPOCH = 100, 45
 _DEEP_FAULT_WEIGHT = 4
-# Faults and sags are far from linear, so their mirror image is no real event.
-_UNMIRRORED = ("fault", "sag")
 
 _FAST_WINDOWS_S = (0.0167, 0.025, 0.0333, 0.05)
 _SLOW_WINDOWS_S = (0.0833, 0.45)
@@ -58,17 +57,35 @@ _RELIEFS = ((1, 2), (1.5, 3), (2, 4), (3, 5))
 def train_network(
     settings: NetworkSettings, train: Events, validation: Events, security_target: float
 ) -> tuple[Network, dict[str, Any]]:
+    if settings.inputs == "invariant":
+        return _train_in_parts(settings, [train], len(train), [validation], security_target)
     # One thread gives the same weights on any number of cores.
-    unset, restraint = (Stage(0.0, 0.0),), (settings.restraint_pu, settings.restraint_s, settings.restraint_score)
     with threadpool_limits(1):
-        if settings.inputs == "invariant":
-            layers = fit_layers(settings, train)
-            network = Network(unset, invariant.SUMMARIES, layers, *restraint, invariant.RESTRAINT_INDEX)
-            network = with_stages(network, validation, security_target)
-        else:
-            network = Network(unset, SUMMARIES, _fit(settings, train), *restraint)
-            network = _with_stages(network, validation, security_target)
-    return network, {"parameters": sum(layer.weights.size + layer.biases.size for layer in network.layers)}
+        network = _without_stages(settings, SUMMARIES, _fit(settings, train), "voltage_pu")
+        return _with_stages(network, validation, security_target), _notes(network)
+
+
+def _train_in_parts(
+    settings: NetworkSettings,
+    train: Sequence[Events],
+    train_count: int,
+    validation: Sequence[Events],
+    security_target: float,
+) -> tuple[Network, dict[str, Any]]:
+    """Train the network of invariant inputs. It needs one part of each split at a time."""
+    with threadpool_limits(1):
+        layers = fit_layers(settings, train, train_count)
+        network = _without_stages(settings, invariant.SUMMARIES, layers, invariant.RESTRAINT_INDEX)
+        return with_stages(network, validation, security_target), _notes(network)
+
+
+def _without_stages(settings: NetworkSettings, summaries: Summaries, layers: tuple[Layer, ...], index: str) -> Network:
+    restraint = settings.restraint_pu, settings.restraint_s, settings.restraint_score
+    return Network((Stage(0.0, 0.0),), summaries, layers, *restraint, index)
+
+
+def _notes(network: Network) -> dict[str, Any]:
+    return {"parameters": sum(layer.weights.size + layer.biases.size for layer in network.layers)}
 
 
 def _fit(settings: NetworkSettings, events: Events) -> tuple[Layer, ...]:

@@ -17,8 +17,12 @@ _SOURCES = (
     "simulator/*.py",
     "simulator/_compositions/*.py",
     "features/*.py",
+    "pipeline/_training.py",
     "models/_invariant/*.py",
-    *(f"models/{name}.py" for name in ("dataset", "settings", "thresholds", "train_network", "training")),
+    *(
+        f"models/{name}.py"
+        for name in ("dataset", "frame_sampling", "settings", "thresholds", "train_network", "training")
+    ),
     *(f"relay/{name}.py" for name in ("detector", "network", "scored", "summaries")),
 )
 

@@ -1,15 +1,12 @@
 """The `islanding` command. Every stage depends on this file, so the table of commands lies elsewhere."""
 
-import atexit
-import gc
 import logging
 import sys
 from typing import Any
 
 from ..records._console import escape_unprintable
 from ..records.errors import InputError, describe
-
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+from ._garbage import collect_seldom
 
 
 def __getattr__(name: str) -> Any:
@@ -23,9 +20,7 @@ def __getattr__(name: str) -> Any:
 def main() -> None:
     escape_unprintable()
     logging.basicConfig(format="%(message)s")
-    # Searching the libraries' objects for cycles, while importing and on exit, is a fifth of a short command.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    collect_seldom()
     try:
         _run(sys.argv[1:])
     except (InputError, OSError) as error:

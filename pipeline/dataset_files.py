@@ -4,8 +4,8 @@ import hashlib
 import io
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import compress, islice
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,54 +16,40 @@ from ..features.frames import INVARIANT_INDICES, NAMES, Frames
 from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
 from ..records.record import Record
+from ._counts import compress, decompress
+from ._packing import Row, pack, unpack
 from .project import Project
 from .shards import shard_path
 
 if TYPE_CHECKING:
     from ..models.dataset import Events
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT_1_NAMES = [name for name in NAMES if name not in INVARIANT_INDICES]
 _EVENTS_PER_SHARD = 50
 _MANIFEST, _TABLE = "manifest.json", "events.parquet"
 _RECORD_COLUMNS = ("sample_rate_hz", "nominal_hz", "kv", "mva")
 
 Item = TypeVar("Item")
-Row = dict[str, Any]
 
 
 def in_shards(items: list[Item]) -> list[list[Item]]:
     return [items[start : start + _EVENTS_PER_SHARD] for start in range(0, len(items), _EVENTS_PER_SHARD)]
 
 
-def pack(rows: Sequence[Row], **arrays: list[np.ndarray]) -> bytes:
-    """Return a shard: the rows, and each event's arrays end to end."""
-    joined: dict[str, Any] = {name: np.concatenate(parts) for name, parts in arrays.items()}
-    ends = np.cumsum([len(part) for part in next(iter(arrays.values()), [])], dtype=np.int64)
-    np.savez(buffer := io.BytesIO(), rows=np.frombuffer(json.dumps(rows).encode(), np.uint8), ends=ends, **joined)
-    return buffer.getvalue()
-
-
-def unpack(source: Path | io.BytesIO, *names: str) -> Iterator[tuple[Any, ...]]:
-    """Yield each event's row and arrays."""
-    with np.load(source) as stored:
-        rows, arrays = (
-            json.loads(stored["rows"].tobytes()),
-            [np.split(stored[name], stored["ends"][:-1]) for name in names],
-        )
-    return zip(rows, *arrays, strict=True)
-
-
 def pack_waveforms(events: Sequence[tuple[Record, Row]]) -> bytes:
     rows = [row | {name: getattr(record, name) for name in _RECORD_COLUMNS} for record, row in events]
-    return pack(rows, samples=[np.hstack([record.voltage_v, record.current_a]) for record, _ in events])
+    return pack(rows, counts=[compress(record) for record, _ in events])
 
 
 def unpack_waveforms(source: Path | io.BytesIO) -> list[tuple[Record, Row]]:
-    return [
-        (Record(x[:, :3], x[:, 3:], *(row[name] for name in _RECORD_COLUMNS)), row)
-        for row, x in unpack(source, "samples")
-    ]
+    with np.load(source) as stored:
+        # Formats 1 and 2 hold floats.
+        name = "counts" if "counts" in stored.files else "samples"
+    if isinstance(source, io.BytesIO):
+        source.seek(0)
+    events = ((row, decompress(x) if name == "counts" else x) for row, x in unpack(source, name))
+    return [(Record(x[:, :3], x[:, 3:], *(row[name] for name in _RECORD_COLUMNS)), row) for row, x in events]
 
 
 def pack_frames(events: Sequence[tuple[Frames, Row]]) -> bytes:
@@ -124,34 +110,57 @@ class Dataset:
         """Yield the chosen events' frames from a folder of features, reading one shard at a time."""
         if self.manifest.get("features") not in (list(NAMES), _FORMAT_1_NAMES):
             raise InputError(f"{self.folder}: holds other features than this release. Run 'dvc repro -f -s features'.")
-        events = (
-            event for shard in self.shards for event in unpack(shard_path(self.folder, shard), "time_s", "values")
-        )
-        return (
-            Frames(time_s.copy(), values.copy(), row["nominal_hz"]) for row, time_s, values in compress(events, chosen)
-        )
+        return self._frames(np.asarray(chosen, bool))
+
+    def _frames(self, is_chosen: np.ndarray) -> Iterator[Frames]:
+        shards = self.table["shard"].to_numpy() if len(self.table) else np.empty(0, int)
+        for shard in np.unique(shards[is_chosen]).tolist():
+            events = unpack(shard_path(self.folder, shard), "time_s", "values")
+            for (row, time_s, values), is_wanted in zip(events, is_chosen[shards.searchsorted(shard) :], strict=False):
+                if is_wanted:
+                    yield Frames(time_s.copy(), values.copy(), row["nominal_hz"])
+
+
+class _Split:
+    """The user's recordings of one split, then its simulated events. Frames stay on disk until asked for."""
+
+    def __init__(self, project: Project, name: str) -> None:
+        recorded = Dataset.open(project.recorded(name))
+        sources = [recorded] if recorded.manifest["replaces"] else [recorded, Dataset.open(project.features)]
+        parts = [(source, np.flatnonzero(chosen)) for source in sources if (chosen := source.chosen(name)).any()]
+        tables = [source.table.iloc[rows] for source, rows in parts]
+        if len({is_island for table in tables for is_island in table["island_s"].notna().unique()}) < 2:
+            raise InputError(f"The {name} split needs both islands and other events. Add recordings of both kinds.")
+        self.table = pd.concat(tables, ignore_index=True)
+        self._parts = [(replace(source, table=source.table.loc[:, ["shard"]]), rows) for source, rows in parts]
+
+    def frames(self, rows: np.ndarray) -> Iterator[Frames]:
+        """`rows` of the table must rise."""
+        streams, first = [], 0
+        for source, own_rows in self._parts:
+            chosen = np.zeros(len(source.table), bool)
+            chosen[own_rows[rows[(rows >= first) & (rows < first + len(own_rows))] - first]] = True
+            streams.append(source.frames(pd.Series(chosen)))
+            first += len(own_rows)
+        return chain(*streams)
+
+    def load(self, rows: np.ndarray) -> "Events":
+        # Imported here, or a change to the detectors would simulate every event again.
+        from ..models.dataset import Events
+
+        return Events(self.table.iloc[rows].reset_index(drop=True), list(self.frames(rows)))
 
 
 def open_split(project: Project, name: str) -> tuple[pd.DataFrame, Iterator[Frames]]:
     """Return one split's table and a stream of its frames: the user's recordings, then the simulated events."""
-    recorded = Dataset.open(project.recorded(name))
-    sources = [recorded] if recorded.manifest["replaces"] else [recorded, Dataset.open(project.features)]
-    parts = [(source, chosen) for source in sources if (chosen := source.chosen(name)).any()]
-    tables = [source.table.loc[chosen] for source, chosen in parts]
-    if len({is_island for table in tables for is_island in table["island_s"].notna()}) < 2:
-        raise InputError(f"The {name} split needs both islands and other events. Add recordings of both kinds.")
-    return pd.concat(tables, ignore_index=True), (
-        frames for source, chosen in parts for frames in source.frames(chosen)
-    )
+    split = _Split(project, name)
+    return split.table, split.frames(np.arange(len(split.table)))
 
 
 def load_split(project: Project, name: str, limit: int) -> "Events":
     """Return at most `limit` events of a split. The simulated ones are in random order, so these are a sample."""
-    # Imported here, or a change to the detectors would simulate every event again.
-    from ..models.dataset import Events
-
-    table, frames = open_split(project, name)
-    return Events(table.head(limit), list(islice(frames, limit)))
+    split = _Split(project, name)
+    return split.load(np.arange(min(limit, len(split.table))))
 
 
 def describe_events(table: pd.DataFrame) -> str:

@@ -34,7 +34,11 @@ def home(project: Project) -> Path:
 
 def _tracking_uri(project: Project) -> str:
     own = URL.create("sqlite", database=(home(project) / "mlflow.db").as_posix())
-    return os.environ.get("MLFLOW_TRACKING_URI") or own.render_as_string()
+    if given := os.environ.get("MLFLOW_TRACKING_URI"):
+        return given
+    if make_url(own.render_as_string()).database != own.database:
+        raise InputError(f"SQLAlchemy cannot name a file in {home(project)}. Upgrade it to 2.1, or rename the folder.")
+    return own.render_as_string()
 
 
 def _database_file(project: Project) -> Path | None:

@@ -10,6 +10,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from threadpoolctl import threadpool_limits
 
 from ..records.errors import InputError
+from ._garbage import collect_seldom
 from .params import Compute
 
 Item = TypeVar("Item")
@@ -87,7 +88,7 @@ def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, 
     if min(workers, count) == 1:
         yield from (_on_one_thread(function, job) for job in jobs)
         return
-    executor = get_reusable_executor(workers, env=_WORKER_ENVIRONMENT)
+    executor = get_reusable_executor(workers, initializer=collect_seldom, env=_WORKER_ENVIRONMENT)
     try:
         yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: _JOBS_AHEAD * workers)
     except BrokenProcessPool:

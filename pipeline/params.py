@@ -26,7 +26,7 @@ class Compute(Strict):
 
 
 class Sample(Strict):
-    """The most events that training holds in memory."""
+    """The most events that training holds in memory. The network of invariant inputs reads the rest in turns."""
 
     train: int = Field(default=3000, ge=2)
     validation: int = Field(default=1500, ge=2)
@@ -51,7 +51,7 @@ class Evidence(Strict):
     detector: str = RECOMMENDED
     unseen_feeders: bool = True
     ambient_s: float = Field(default=3600, ge=0)
-    #: The most events for each training without a feeder, if fewer than `sample.train`.
+    #: The most events for each training without a feeder, by default `sample.train`.
     train_events: int | None = Field(default=None, ge=2)
 
 

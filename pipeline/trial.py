@@ -2,56 +2,37 @@
 
 import shutil
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..evaluation._mismatch import CLEAR_MISMATCH_PU, at_opening, largest_mismatch_pu
 from ..evaluation.scores import breakdown, summarise
-from ..features.extractor import extract
 from ..models.dataset import Outcomes
 from ..records.files import write_json, write_table
 from ..relay.model_file import Model, model_to_json
-from ..simulator.events import run_event
-from ..simulator.feeder import Feeder
-from ..simulator.plan import Slot, plan_events
-from ..simulator.settings import EventSettings
+from ..simulator.plan import plan_events
 from ._feeders import load_feeders
-from .dataset_files import in_shards, pack, read_rows
+from ._trial_shards import FIRST_EVENT, try_shard
+from .dataset_files import in_shards, read_rows
 from .params import Params
 from .project import Project
 from .shards import Workshop, code_digest
 from .stages.simulate import simulation_inputs
 
-#: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
-FIRST_EVENT = 1 << 32
-_KEPT_COLUMNS = ("event", "kind", "feeder", "unit", "dp_pu", "dq_pu", "event_s", "island_s", "pole_slip")
-_COMPOSITION_COLUMNS = ("family", "causes", "opening_dp_pu", "opening_dq_pu", "rough_recorder")
+__all__ = ["FIRST_EVENT", "run_trial"]
 _GROUPS = ("kind", "family", "feeder", "unit", "mismatch", "pole_slip", "rough_recorder")
-
-
-def _try_shard(
-    slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings, models: Sequence[Model]
-) -> bytes:
-    rows = []
-    for slot in slots:
-        record, row = run_event(replace(slot, event=FIRST_EVENT + slot.event), feeders[slot.feeder], settings)
-        frames = extract(record)
-        trips_s = {f"{model.name}_trip_s": model.detector.trip_s(frames) or float("nan") for model in models}
-        rows.append({name: row[name] for name in _KEPT_COLUMNS + _COMPOSITION_COLUMNS if name in row} | trips_s)
-    return pack(rows)
 
 
 def run_trial(project: Project, params: Params, models: Sequence[Model], events: int) -> dict[str, Any]:
     """Write metrics.json, breakdown.csv and failures.csv into reports/trial, and return the metrics."""
     settings = params.simulate.but(events=events)
     feeders, shards = load_feeders(project, settings), in_shards(plan_events(settings))
-    code = code_digest("features", "relay", "pipeline/trial.py")
+    code = code_digest("features", "relay", "pipeline/_trial_shards.py", "pipeline/_packing.py")
     inputs = [*simulation_inputs(settings, feeders), code, *map(model_to_json, models)]
     workshop = Workshop(project.root / "data" / "trial", *inputs)
     workshop.make(
-        _try_shard,
+        try_shard,
         lambda n: (shards[n], feeders, settings, models),
         len(shards),
         params.compute,

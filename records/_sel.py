@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ._code_pages import encoding_notes
 from .errors import InputError
@@ -182,6 +181,9 @@ def _rebuilt(time_s: np.ndarray, values: np.ndarray, per_cycle: float) -> Block:
 
     `time_s` has one more entry than `values`: the end of the last step.
     """
+    # Imported here, since it would be a third of every replay's time.
+    from scipy.interpolate import CubicSpline
+
     step_rad, rows = 2 * np.pi / per_cycle, np.arange(len(values))
     before = 2 * np.cos(step_rad) * values[0] - values[1]
     after = 2 * np.cos(step_rad) * values[-1] - values[-2]

@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .errors import InputError
 from .recording import check_size
@@ -108,6 +107,9 @@ def _without_rounding(time_s: np.ndarray, steps_s: np.ndarray) -> np.ndarray:
 
 
 def _resampled(time_s: np.ndarray, values: np.ndarray, rows: np.ndarray, rate_hz: float, count: int) -> np.ndarray:
+    # Imported here, since it would be a third of every replay's time.
+    from scipy.interpolate import CubicSpline
+
     even = np.full((count, values.shape[1]), np.nan, np.float32)
     breaks = np.flatnonzero(np.diff(time_s[rows]) > LONGEST_STEP_S) + 1
     edges = np.concatenate([[0], breaks, [len(rows)]])

@@ -4,11 +4,20 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..features.frames import Frames
 from ..features.indices import oscillation_hz
 from .detector import Detector, Evidence, frames_in, held, lagged, require, require_duration, require_positive
+
+
+def _trailing(extreme: np.ufunc, values: np.ndarray, size: int) -> np.ndarray:
+    """Return the `extreme` of the last `size` values, or of as many as there are."""
+    values, covered = np.array(values), 1
+    while covered < size:
+        reach = min(covered, size - covered)
+        values[..., reach:] = extreme(values[..., reach:], values[..., :-reach])
+        covered += reach
+    return values
 
 
 class FrequencyShape(Detector):
@@ -46,11 +55,10 @@ class Morphology(FrequencyShape):
     def filtered_hz(self, deviation_hz: np.ndarray, step_s: float) -> np.ndarray:
         """Equation 3.21: the mean of open-close and close-open."""
         size = frames_in(self.element_s, step_s) + 1
-        trailing = {"size": size, "origin": (size - 1) // 2, "mode": "nearest"}
         open_close = close_open = deviation_hz
-        erode, dilate = minimum_filter1d, maximum_filter1d
+        erode, dilate = np.minimum, np.maximum
         for first, second in ((erode, dilate), (dilate, erode), (dilate, erode), (erode, dilate)):
-            open_close, close_open = first(open_close, **trailing), second(close_open, **trailing)
+            open_close, close_open = _trailing(first, open_close, size), _trailing(second, close_open, size)
         return (open_close + close_open) / 2
 
     def evidence(self, frames: Frames) -> Evidence:

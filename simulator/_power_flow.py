@@ -1,15 +1,14 @@
-"""The compiled iteration of the power flow, on a network that has been factored."""
+"""The compiled power flow. Its phasors are rows of three: each bus's voltages, then each group's currents."""
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import NamedTuple
+import math
 
 import numpy as np
-from numba import njit
-from scipy.sparse.linalg import SuperLU
 
-from ._entries import Entries, entries_of
+from ._blocks import MOST_ENDS, Blocks
+from ._compiling import cached_njit, helper
+from ._factors import Factors, respond
+from ._ordering import Ordering
+from ._vectors import LANES
 from .loads import extra_current_a
 
 _MAX_ITERATIONS = 100
@@ -17,78 +16,64 @@ _TOLERANCE_PU = 1e-7
 _HOPELESS_PU = 3.0
 
 
-class Factored(NamedTuple):
-    """A network's LU factors, in the order of their columns, and the matrix from its voltages to its currents."""
-
-    lower: Entries
-    upper: Entries
-    pivots: np.ndarray
-    row_places: np.ndarray
-    column_places: np.ndarray
-    to_currents: Entries
-
-
-class Targets(NamedTuple):
-    """The power that each generator holds at a meter, whose voltages and currents are six rows of `readers`."""
-
-    powers_va: np.ndarray
-    readers: Entries
-    readings_per_emf: np.ndarray
+@helper
+def _read(blocks: Blocks, meter: np.ndarray, phasors: np.ndarray, phase: int) -> tuple[complex, complex]:
+    """Return one phase's voltage and current at a meter, which is a bus and a group."""
+    bus, group, current = meter[0], meter[1], 0j
+    for end in range(MOST_ENDS):
+        for lane in range(3 if blocks.ends[group, end] == bus else 0):
+            current -= blocks.incidence[group, end, lane, phase] * phasors[len(blocks.conductance) + group, lane]
+    return phasors[bus, phase], current
 
 
-def factored(factors: SuperLU, to_currents: Entries) -> Factored:
-    upper = factors.U
-    places = factors.perm_r.astype(np.int64), factors.perm_c.astype(np.int64)
-    return Factored(entries_of(factors.L), entries_of(upper), upper.diagonal(), *places, to_currents)
+@helper
+def _set_slopes(system: np.ndarray, row: int, g: int, direct: complex, mirrored: complex) -> None:
+    """A change dE of EMF `g` moves quantity `row` by  direct dE + mirrored conj(dE). Real parts come first."""
+    count, per_real, per_imaginary = len(system) // 2, direct + mirrored, 1j * (direct - mirrored)
+    system[row, g], system[count + row, g] = per_real.real, per_real.imag
+    system[row, count + g], system[count + row, count + g] = per_imaginary.real, per_imaginary.imag
 
 
-@njit(cache=True)
-def respond(network: Factored, drawn_a: np.ndarray, phasors: np.ndarray) -> None:
-    """Fill `phasors` with the voltages and the branch currents that come of drawing `drawn_a` from the nodes."""
-    count, lower, upper, to_currents = len(drawn_a), network.lower, network.upper, network.to_currents
-    solved = np.zeros(count, np.complex128)
-    for node in range(count):
-        solved[network.row_places[node]] = -drawn_a[node]
-    for k in range(len(lower.rows)):
-        if lower.rows[k] != lower.columns[k]:
-            solved[lower.rows[k]] -= lower.values[k] * solved[lower.columns[k]]
-    k = len(upper.rows) - 1
-    for column in range(count - 1, -1, -1):
-        solved[column] /= network.pivots[column]
-        while k >= 0 and upper.columns[k] == column:
-            if upper.rows[k] != column:
-                solved[upper.rows[k]] -= upper.values[k] * solved[column]
-            k -= 1
-    for state in range(len(phasors)):
-        phasors[state] = solved[network.column_places[state]] if state < count else 0j
-    for k in range(len(to_currents.rows)):
-        phasors[count + to_currents.rows[k]] += to_currents.values[k] * phasors[to_currents.columns[k]]
-
-
-@njit
-def _linearise(targets: Targets, phasors: np.ndarray, system: np.ndarray) -> None:
-    """Fill `system` with the powers' slopes, then a column of their errors. Real parts come first."""
-    count, readers, per_emf = len(targets.powers_va), targets.readers, targets.readings_per_emf
-    readings = np.zeros(6 * count, np.complex128)
-    for k in range(len(readers.rows)):
-        readings[readers.rows[k]] += readers.values[k] * phasors[readers.columns[k]]
+@helper
+def _linearise(
+    blocks: Blocks,
+    meters: np.ndarray,
+    powers_va: np.ndarray,
+    responses: np.ndarray,
+    phasors: np.ndarray,
+    system: np.ndarray,
+) -> None:
+    """Fill `system` with the powers' slopes, then a column of their errors."""
+    count = len(meters)
     for m in range(count):
-        error_va = targets.powers_va[m]
-        for row in range(6 * m, 6 * m + 3):
-            error_va -= readings[row] * readings[row + 3].conjugate()
-        system[m, -1], system[count + m, -1] = error_va.real, error_va.imag
         for g in range(count):
-            # A change dE moves the power by  direct dE + mirrored conj(dE).
-            direct = mirrored = 0j
-            for row in range(6 * m, 6 * m + 3):
-                direct += readings[row + 3].conjugate() * per_emf[row, g]
-                mirrored += readings[row] * per_emf[row + 3, g].conjugate()
-            per_real, per_imaginary = direct + mirrored, 1j * (direct - mirrored)
-            system[m, g], system[count + m, g] = per_real.real, per_real.imag
-            system[m, count + g], system[count + m, count + g] = per_imaginary.real, per_imaginary.imag
+            error_va, direct, mirrored = powers_va[m], 0j, 0j
+            for phase in range(3):
+                voltage, current = _read(blocks, meters[m], phasors, phase)
+                voltage_per_emf, current_per_emf = _read(blocks, meters[m], responses[1 + g], phase)
+                error_va -= voltage * current.conjugate()
+                direct += current.conjugate() * voltage_per_emf
+                mirrored += voltage * current_per_emf.conjugate()
+            _set_slopes(system, m, g, direct, mirrored)
+            system[m, -1], system[count + m, -1] = error_va.real, error_va.imag
 
 
-@njit(error_model="numpy")
+@helper
+def _aim_at_no_load(responses: np.ndarray, first_group: int, balanced: np.ndarray, system: np.ndarray) -> None:
+    """Fill `system` so that no generator has a positive-sequence current. The search then finds the high voltage."""
+    count = len(responses) - 1
+    for m in range(count):
+        for unit in range(1 + count):
+            current = 0j
+            for phase in range(3):
+                current += responses[unit, first_group + 1 + m, phase] * balanced[phase].conjugate()
+            if unit:
+                _set_slopes(system, m, unit - 1, current, 0j)
+            else:
+                system[m, -1], system[count + m, -1] = -current.real, -current.imag
+
+
+@helper
 def _eliminate(system: np.ndarray) -> None:
     """Turn the last column into the solution, by Gauss and Jordan. numba's own solver is slow to compile."""
     size = len(system)
@@ -106,56 +91,75 @@ def _eliminate(system: np.ndarray) -> None:
                 system[row, k] -= factor * system[column, k]
 
 
-def _compile(source_digest: str) -> Callable[..., bool]:
-    # numba checks only this file before it reuses a cached build, but it keys the build on the closure.
-    @njit(cache=True, error_model="numpy")
-    def iterate(
-        network: Factored,
-        responses: np.ndarray,
-        legs: np.ndarray,
-        node_base_v: np.ndarray,
-        targets: Targets,
-        emf_v: np.ndarray,
-        phasors: np.ndarray,
-        system: np.ndarray,
-    ) -> bool:
-        """Move `emf_v` to the steady state, and fill `phasors`. Return whether there is one.
+@cached_njit
+def solve(
+    blocks: Blocks,
+    ordering: Ordering,
+    factors: Factors,
+    emfs_v: np.ndarray,
+    meters: np.ndarray,
+    powers_va: np.ndarray,
+    unit_emfs_v: np.ndarray,
+    states: np.ndarray,
+) -> bool:
+    """Find the generators' EMFs that give `powers_va` at `meters`, and return whether there are any.
 
-        `responses` has a row for the source, then one for a volt of each generator's EMF.
-        """
-        _ = source_digest
-        node_count, count = len(node_base_v), len(emf_v)
-        from_loads, next_from_loads = np.zeros(len(phasors), np.complex128), np.zeros(len(phasors), np.complex128)
-        last_v, drawn_a = np.zeros(node_count, np.complex128), np.zeros(node_count, np.complex128)
-        for _iteration in range(_MAX_ITERATIONS):
-            for state in range(len(phasors)):
-                phasors[state] = responses[0, state] + from_loads[state]
-                for g in range(count):
-                    phasors[state] += responses[1 + g, state] * emf_v[g]
-            settled = True
-            for node in range(node_count):
-                change_pu = abs(phasors[node] - last_v[node]) / node_base_v[node]
-                if not change_pu < _HOPELESS_PU:
-                    return False
-                settled &= change_pu < _TOLERANCE_PU
-                last_v[node], drawn_a[node] = phasors[node], 0
-            if settled:
-                return True
-            for leg in legs:
-                extra_a = extra_current_a(leg, phasors[leg.near] - leg.far_weight * phasors[leg.far])
-                drawn_a[leg.near] += extra_a
-                drawn_a[leg.far] -= leg.far_weight * extra_a
-            respond(network, drawn_a, next_from_loads)
-            for state in range(len(phasors)):
-                phasors[state] += next_from_loads[state] - from_loads[state]
-                from_loads[state] = next_from_loads[state]
-            _linearise(targets, phasors, system)
-            _eliminate(system)
-            for g in range(count):
-                emf_v[g] += complex(system[g, -1], system[count + g, -1])
-        return False
+    `emfs_v` has the source's phasors, then a balanced volt. `states` gets the node voltages, then the branch currents.
+    """
+    count, first_group, node_count = len(meters), len(blocks.conductance), len(blocks.node_slots)
+    # The network is linear, so one solution for each EMF spans them all. Their groups come first.
+    scratch = np.zeros((5 + count, first_group + len(blocks.ends), 3), np.complex128)
+    phasors, last, from_loads, sources, responses = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4:]
+    for unit in range(1 + count):
+        for phase in range(3):
+            sources[first_group + unit, phase] = emfs_v[min(unit, 1), phase]
+        respond(blocks, ordering, factors, sources, responses[unit])
+        _clear(sources)
+    system = np.empty((2 * count, 2 * count + 1))
+    _aim_at_no_load(responses, first_group, emfs_v[1], system)
 
-    return iterate
+    for _iteration in range(_MAX_ITERATIONS):
+        _eliminate(system)
+        for g in range(count):
+            unit_emfs_v[g] += complex(system[g, -1], system[count + g, -1])
+        _superpose(responses, unit_emfs_v, from_loads, phasors)
+        is_settled = True
+        for node in range(node_count):
+            bus, lane = blocks.node_slots[node] // LANES, blocks.node_slots[node] % LANES
+            change_v = phasors[bus, lane] - last[bus, lane]
+            change_pu = math.sqrt(change_v.real**2 + change_v.imag**2) / blocks.node_base_v[node]
+            if not change_pu < _HOPELESS_PU:
+                return False
+            is_settled &= change_pu < _TOLERANCE_PU
+            states[node] = last[bus, lane] = phasors[bus, lane]
+        if is_settled:
+            for branch, slot in enumerate(blocks.branch_slots):
+                states[node_count + branch] = phasors[first_group + slot // LANES, slot % LANES]
+            return True
+        for leg in blocks.legs:
+            extra_a = extra_current_a(leg, states[leg.near] - leg.far_weight * states[leg.far])
+            near, far = blocks.node_slots[leg.near], blocks.node_slots[leg.far]
+            sources[near // LANES, near % LANES] -= extra_a
+            sources[far // LANES, far % LANES] += leg.far_weight * extra_a
+        respond(blocks, ordering, factors, sources, from_loads)
+        _clear(sources)
+        _superpose(responses, unit_emfs_v, from_loads, phasors)
+        _linearise(blocks, meters, powers_va, responses, phasors, system)
+    return False
 
 
-iterate = _compile(hashlib.sha256(Path(__file__).with_name("loads.py").read_bytes()).hexdigest())
+@helper
+def _clear(rows: np.ndarray) -> None:
+    for row in range(len(rows)):
+        for lane in range(3):
+            rows[row, lane] = 0
+
+
+@helper
+def _superpose(responses: np.ndarray, unit_emfs_v: np.ndarray, from_loads: np.ndarray, phasors: np.ndarray) -> None:
+    for row in range(len(phasors)):
+        for lane in range(3):
+            total = responses[0, row, lane] + from_loads[row, lane]
+            for g in range(len(unit_emfs_v)):
+                total += responses[1 + g, row, lane] * unit_emfs_v[g]
+            phasors[row, lane] = total

@@ -3,13 +3,19 @@
 import math
 from typing import Any
 
-from numba import njit
+from ._compiling import inlined
 
 # Under this angle, the terms that the series leave out are lost in rounding.
 _SMALL_RAD = 0.1
 
 
-@njit(inline="always")
+@inlined
+def scaled(phasor: complex, factor: float) -> complex:
+    """numba would make the factor complex, and multiply twice as much."""
+    return complex(phasor.real * factor, phasor.imag * factor)
+
+
+@inlined
 def turn_by(record: Any, change_rad: float, align: bool) -> None:
     """Advance a record's `angle_rad` and `direction`. With `align`, the direction is taken from the angle."""
     record.angle_rad += change_rad

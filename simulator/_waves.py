@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from ._compiling import cached_njit_loop, inlined
 
 # Short enough for a span's arrays to stay in the processor's first cache.
 _LONGEST_SPAN = 512
@@ -27,7 +28,7 @@ def sum_harmonics(angle_rad: np.ndarray, orders: np.ndarray, starts: np.ndarray,
     return waves
 
 
-@njit(fastmath={"contract"})
+@inlined
 def _unit_phasor(angle_rad: float) -> complex:
     """Return exp(j angle) by a series, which unlike the library's sine can run on several angles at once."""
     turns = np.rint(angle_rad * (1 / math.tau))
@@ -43,7 +44,7 @@ def _unit_phasor(angle_rad: float) -> complex:
     return phasor
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@cached_njit_loop
 def _fill_waves(
     angle_rad: np.ndarray,
     orders: np.ndarray,

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..records.errors import InputError
+from ._compiling import inlined, inlined_or_called
 from .generator import DieselGovernor, Generator, Sexs
 from .state import record_fields
 
@@ -13,17 +13,30 @@ CONSTANT, STEAM, DIESEL = 0, 1, 2
 # A turbine's torque grows as it slows, but only to about twice the rated.
 _FULL_TORQUE_SPEED_PU = 0.5
 
+#: Each lag is kept as the share of the way to its target that it goes in a step, so that no step divides.
+_STEAM_LAGS, _DIESEL_LAGS = ("relay", "chest", "reheat"), ("t2", "t5", "t6")
+_GOVERNOR_SETTINGS = ("rated_power_pu", "min_pu", "max_pu")
 _EXCITER_SETTINGS = "tr_s ka ta_s ke te_s tb_s tc_s kf tf_s min_pu max_pu"
 EXCITER = np.dtype(
     record_fields(_EXCITER_SETTINGS)
+    + record_fields("step_s tr_share ta_share tb_share tf_share feedback_gain lead_gain field_kept field_gain")
     + record_fields("voltage_weight reactive_weight reference sensed lag regulator washout")
 )
 GOVERNOR = np.dtype(
-    record_fields("rated_power_pu min_pu max_pu droop_pu speed_reference setpoint throttle")
-    + record_fields("relay_s servo_s max_rate_pu_s chest_s reheat_s high_pressure_fraction relay chest reheater")
-    + record_fields("k t1_s t2_s t3_s t4_s t5_s t6_s box box_rate lead actuator")
+    record_fields(" ".join([*_GOVERNOR_SETTINGS, *(f"{name}_share" for name in _STEAM_LAGS + _DIESEL_LAGS)]))
+    + record_fields("speed_reference setpoint throttle")
+    + record_fields("per_droop_pu per_servo_s max_rate_pu_s high_pressure_fraction relay chest reheater")
+    + record_fields("droop_pu k per_t1_s t3_s lead_gain box box_rate lead actuator")
     + record_fields("kind delay_steps", np.int64)
 )
+
+
+def _take(record: Any, settings: Any, names: tuple[str, ...], lags: tuple[str, ...], step_s: float) -> None:
+    for name in names:
+        record[name] = getattr(settings, name)
+    for name in lags:
+        # Backward Euler, so a time constant may be shorter than the step, or zero.
+        record[f"{name}_share"] = step_s / (getattr(settings, f"{name}_s") + step_s)
 
 
 def start_exciter(exciter: Any, generator: Generator, field_voltage: float, voltage: float, reactive: float) -> None:
@@ -33,6 +46,7 @@ def start_exciter(exciter: Any, generator: Generator, field_voltage: float, volt
     settings = generator.exciter.as_dc1a() if isinstance(generator.exciter, Sexs) else generator.exciter
     for name in _EXCITER_SETTINGS.split():
         exciter[name] = getattr(settings, name)
+    exciter["step_s"] = 0
     if settings.control == "voltage":
         exciter["voltage_weight"] = 1
     else:
@@ -51,12 +65,14 @@ def start_governor(
     settings = generator.governor
     if settings is None:
         return
-    for name, value in settings.model_dump(exclude={"type", "delay_s"}).items():
-        governor[name] = value
     throttle = torque / settings.rated_power_pu
     if isinstance(settings, DieselGovernor):
+        _take(governor, settings, (*_GOVERNOR_SETTINGS, "droop_pu", "k", "t3_s"), _DIESEL_LAGS, step_s)
+        governor["per_t1_s"], governor["lead_gain"] = 1 / settings.t1_s, settings.t4_s / settings.t5_s
         governor["kind"], governor["delay_steps"] = DIESEL, round(settings.delay_s / step_s)
     else:
+        _take(governor, settings, (*_GOVERNOR_SETTINGS, "max_rate_pu_s", "high_pressure_fraction"), _STEAM_LAGS, step_s)
+        governor["per_droop_pu"], governor["per_servo_s"] = 1 / settings.droop_pu, 1 / (settings.servo_s + step_s)
         governor["kind"], throttle = STEAM, throttle * speed
     _require_within(generator, "governor", throttle, settings.min_pu, settings.max_pu)
     governor["speed_reference"] = speed
@@ -73,41 +89,50 @@ def _require_within(generator: Generator, control: str, value: float, low: float
         )
 
 
-@njit(inline="always")
-def _lag(state: float, target: float, time_constant_s: float, step_s: float) -> float:
-    """Backward Euler, so a time constant may be shorter than the step, or zero."""
-    return state + (target - state) * (step_s / (time_constant_s + step_s))
+@inlined
+def _lag(state: float, target: float, share: float) -> float:
+    return state + (target - state) * share
 
 
-@njit(inline="always")
+@inlined
 def _clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-@njit(inline="always")
+@inlined
+def _fit_to_step(e: Any, step_s: float) -> None:
+    e.tr_share, e.ta_share = step_s / (e.tr_s + step_s), step_s / (e.ta_s + step_s)
+    e.tb_share, e.tf_share = step_s / (e.tb_s + step_s), step_s / (e.tf_s + step_s)
+    e.feedback_gain, e.lead_gain = e.kf / e.tf_s, e.tc_s / e.tb_s if e.tb_s else 0.0
+    e.field_kept, e.field_gain = e.te_s / (e.te_s + step_s * e.ke), step_s / (e.te_s + step_s * e.ke)
+    e.step_s = step_s
+
+
+@inlined_or_called
 def step_exciter(e: Any, field_voltage: float, voltage: float, reactive: float, step_s: float) -> float:
     """Return the next field voltage."""
     if e.ka == 0:
         return field_voltage
-    e.sensed = _lag(e.sensed, e.voltage_weight * voltage + e.reactive_weight * reactive, e.tr_s, step_s)
-    e.washout = _lag(e.washout, field_voltage, e.tf_s, step_s)
-    error = e.reference - e.sensed - e.kf / e.tf_s * (field_voltage - e.washout)
-    if e.tb_s > 0:
-        e.lag = _lag(e.lag, error, e.tb_s, step_s)
-        error = e.lag + e.tc_s / e.tb_s * (error - e.lag)
-    e.regulator = _clip(_lag(e.regulator, e.ka * error, e.ta_s, step_s), e.min_pu, e.max_pu)
-    return (field_voltage * e.te_s + step_s * e.regulator) / (e.te_s + step_s * e.ke)
+    if e.step_s != step_s:
+        _fit_to_step(e, step_s)
+    e.sensed = _lag(e.sensed, e.voltage_weight * voltage + e.reactive_weight * reactive, e.tr_share)
+    e.washout = _lag(e.washout, field_voltage, e.tf_share)
+    error = e.reference - e.sensed - e.feedback_gain * (field_voltage - e.washout)
+    e.lag = _lag(e.lag, error, e.tb_share)
+    error = e.lag + e.lead_gain * (error - e.lag)
+    e.regulator = _clip(_lag(e.regulator, e.ka * error, e.ta_share), e.min_pu, e.max_pu)
+    return e.field_kept * field_voltage + e.field_gain * e.regulator
 
 
-@njit(inline="always")
+@inlined_or_called
 def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, step: int, step_s: float) -> float:
     """Return the next driving torque."""
     if g.kind == STEAM:
-        g.relay = _lag(g.relay, g.setpoint + (g.speed_reference - speed) / g.droop_pu, g.relay_s, step_s)
-        rate = _clip((g.relay - g.throttle) / (g.servo_s + step_s), -g.max_rate_pu_s, g.max_rate_pu_s)
+        g.relay = _lag(g.relay, g.setpoint + (g.speed_reference - speed) * g.per_droop_pu, g.relay_share)
+        rate = _clip((g.relay - g.throttle) * g.per_servo_s, -g.max_rate_pu_s, g.max_rate_pu_s)
         g.throttle = _clip(g.throttle + rate * step_s, g.min_pu, g.max_pu)
-        g.chest = _lag(g.chest, g.throttle, g.chest_s, step_s)
-        g.reheater = _lag(g.reheater, g.chest, g.reheat_s, step_s)
+        g.chest = _lag(g.chest, g.throttle, g.chest_share)
+        g.reheater = _lag(g.reheater, g.chest, g.reheat_share)
         return (
             g.rated_power_pu
             * (g.reheater + g.high_pressure_fraction * (g.chest - g.reheater))
@@ -115,11 +140,11 @@ def step_governor(g: Any, delay_line: np.ndarray, torque: float, speed: float, s
         )
     if g.kind == DIESEL:
         error = g.speed_reference - speed - g.droop_pu * (g.throttle - g.setpoint)
-        g.box_rate = _lag(g.box_rate, (error - g.box) / g.t1_s, g.t2_s, step_s)
+        g.box_rate = _lag(g.box_rate, (error - g.box) * g.per_t1_s, g.t2_share)
         g.box += step_s * g.box_rate
         command = g.box + g.t3_s * g.box_rate
-        g.lead = _lag(g.lead, command, g.t5_s, step_s)
-        g.actuator = _lag(g.actuator, g.lead + g.t4_s / g.t5_s * (command - g.lead), g.t6_s, step_s)
+        g.lead = _lag(g.lead, command, g.t5_share)
+        g.actuator = _lag(g.actuator, g.lead + g.lead_gain * (command - g.lead), g.t6_share)
         g.throttle = _clip(g.throttle + step_s * g.k * g.actuator, g.min_pu, g.max_pu)
         # The line's length is a power of two, so a mask wraps it.
         mask = len(delay_line) - 1

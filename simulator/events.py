@@ -1,6 +1,6 @@
 """Draw one event of the plan, and run it."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ._compositions.families import SEPARATOR, families_of
 from ._compositions.grid_state import GridState, draw_grid_state
 from ._compositions.recorders import draw_recorder
 from ._compositions.sites import draw_network, draw_plant
-from .actions import Action
+from .actions import Action, Open
 from .ambient import draw_ambient
 from .disturbances import DISTURBANCES, Draw
 from .feeder import Feeder
@@ -20,8 +20,11 @@ from .instrument import draw_instrument, sample
 from .operating_point import Point, check_can_island, draw_point
 from .plan import Slot
 from .settings import DEADLINE_S, ISLAND_KINDS, EventSettings
-from .solver import STEPS_PER_CYCLE, Run, SimulationError, simulate
+from .solver import STEPS_PER_CYCLE, Run, Simulation, SimulationError
 from .steady_state import exchange_meter
+
+# A rotor's angle is slow enough to be looked at this seldom.
+_STEPS_PER_LOOK = 32
 
 
 class _Streams(NamedTuple):
@@ -54,58 +57,98 @@ def run_event(
     duration_s: float | None = None,
 ) -> tuple[Record, dict[str, Any]]:
     """Return an event's record and its row of the events table. Both depend only on the arguments."""
-    seeds = np.random.SeedSequence(settings.seed, spawn_key=(slot.event,)).spawn(len(_Streams._fields))
-    streams = _Streams(*map(np.random.default_rng, seeds))
-    scene = _draw_scene(slot, feeder, settings, streams)
-    point, is_island = scene.point, slot.kind in ISLAND_KINDS
-    draw = Draw(point, scene.event_s, settings, streams.event)
-    composition = settings.composition
-    disturbance = draw_chain(slot.kind, draw, composition) if composition else DISTURBANCES[slot.kind](draw)
+    return _Event(slot, feeder, settings, steps_per_cycle, duration_s).finish()
 
-    name, duration_s = f"event {slot.event} ({slot.kind})", duration_s or settings.duration_s
-    actions = [_on_default_steps(action, feeder.nominal_hz) for action in scene.grid.actions + disturbance.actions]
-    facts = dict(disturbance.facts)
-    balance_s = facts.pop("balance_s", None)
-    breaker_meters = [] if balance_s is None else [exchange_meter(disturbance.feeder, point.breaker)]
-    run = simulate(
-        disturbance.feeder,
-        [action for action in actions if action.at_s < duration_s or not composition],
-        duration_s,
-        ambient=scene.ambient,
-        meters=[disturbance.feeder.relay_meter, *breaker_meters],
-        source_angle_rad=scene.angle_rad,
-        steps_per_cycle=steps_per_cycle,
-        name=name,
-    )
 
-    instrument = draw_instrument(settings.instrument, streams.instrument)
-    if settings.recorders:
-        instrument, is_rough = draw_recorder(
-            instrument, settings.recorders, feeder.nominal_hz, scene.event_s, streams.recorder
+class _Event:
+    """An event that has been drawn, and can be looked at before it has run to its end."""
+
+    def __init__(
+        self,
+        slot: Slot,
+        feeder: Feeder,
+        settings: EventSettings,
+        steps_per_cycle: int = STEPS_PER_CYCLE,
+        duration_s: float | None = None,
+    ) -> None:
+        seeds = np.random.SeedSequence(settings.seed, spawn_key=(slot.event,)).spawn(len(_Streams._fields))
+        streams = _Streams(*map(np.random.default_rng, seeds))
+        self._slot, self._is_island = slot, slot.kind in ISLAND_KINDS
+        self._name, self._duration_s = f"event {slot.event} ({slot.kind})", duration_s or settings.duration_s
+        self._scene = scene = _draw_scene(slot, feeder, settings, streams)
+        draw, composition = Draw(scene.point, scene.event_s, settings, streams.event), settings.composition
+        disturbance = draw_chain(slot.kind, draw, composition) if composition else DISTURBANCES[slot.kind](draw)
+        self._facts = dict(disturbance.facts)
+        self._balance_s = self._facts.pop("balance_s", None)
+
+        self._actions = [_on_default_steps(a, feeder.nominal_hz) for a in scene.grid.actions + disturbance.actions]
+        breaker_meters = [] if self._balance_s is None else [exchange_meter(disturbance.feeder, scene.point.breaker)]
+        self._simulation = Simulation(
+            disturbance.feeder,
+            [action for action in self._actions if action.at_s < self._duration_s or not composition],
+            self._duration_s,
+            ambient=scene.ambient,
+            meters=[disturbance.feeder.relay_meter, *breaker_meters],
+            source_angle_rad=scene.angle_rad,
+            steps_per_cycle=steps_per_cycle,
+            name=self._name,
         )
-        facts |= {"samples_per_cycle": instrument.samples_per_cycle, "rough_recorder": is_rough}
-    if composition:
-        facts |= _describe_composition(scene.grid, facts["causes"].split(), is_island)
-    if balance_s is not None:
-        opening_pu = _exchange_mva(run, balance_s) / point.feeder.protected.mva
-        facts |= {"opening_dp_pu": opening_pu.real, "opening_dq_pu": opening_pu.imag}
-    unit = point.feeder.protected
-    return sample(run, instrument), {
-        **asdict(slot),
-        "event_s": scene.event_s - instrument.start_s,
-        "island_s": _opening_time_s(run, point.breaker, name) - instrument.start_s if is_island else np.nan,
-        "breaker": point.breaker,
-        "dp_pu": point.mismatch_pu.real,
-        "dq_pu": point.mismatch_pu.imag,
-        "generator_p_pu": unit.p_mw / unit.mva,
-        "generator_q_pu": unit.q_mvar / unit.mva,
-        **point.drawn,
-        "ambient": bool(scene.ambient.wander),
-        "grid_unbalance": point.feeder.source.unbalance,
-        "snr_db": instrument.snr_db,
-        "pole_slip": not is_island and _slipped_a_pole(run),
-        **facts,
-    }
+
+        self._instrument = draw_instrument(settings.instrument, streams.instrument)
+        if settings.recorders:
+            self._instrument, is_rough = draw_recorder(
+                self._instrument, settings.recorders, feeder.nominal_hz, scene.event_s, streams.recorder
+            )
+            self._facts |= {"samples_per_cycle": self._instrument.samples_per_cycle, "rough_recorder": is_rough}
+        if composition:
+            self._facts |= _describe_composition(scene.grid, self._facts["causes"].split(), self._is_island)
+
+    def finish(self) -> tuple[Record, dict[str, Any]]:
+        self._simulation.run_until(self._duration_s)
+        return self._results(self._simulation.result())
+
+    def start_of_island(self, lasting_s: float) -> tuple[Record, dict[str, Any]] | None:
+        """Return an island's row, and its record until `lasting_s` after the contacts part. Else return nothing."""
+        breaker = self._scene.point.breaker
+        partings_s = [action.at_s for action in self._actions if isinstance(action, Open) and action.name == breaker]
+        if not (self._is_island and partings_s):
+            return None
+        self._simulation.run_until(max(*partings_s, self._balance_s or 0) + lasting_s)
+        run = self._simulation.result()
+        return self._results(run) if _has_opened(run, breaker) else None
+
+    def _results(self, run: Run) -> tuple[Record, dict[str, Any]]:
+        scene, point, instrument, facts = self._scene, self._scene.point, self._instrument, dict(self._facts)
+        unit = point.feeder.protected
+        if self._balance_s is not None:
+            opening_pu = _exchange_mva(run, self._balance_s) / unit.mva
+            facts |= {"opening_dp_pu": opening_pu.real, "opening_dq_pu": opening_pu.imag}
+        return sample(run, instrument), {
+            **vars(self._slot),
+            "event_s": scene.event_s - instrument.start_s,
+            "island_s": self._opening_time_s(run) - instrument.start_s if self._is_island else np.nan,
+            "breaker": point.breaker,
+            "dp_pu": point.mismatch_pu.real,
+            "dq_pu": point.mismatch_pu.imag,
+            "generator_p_pu": unit.p_mw / unit.mva,
+            "generator_q_pu": unit.q_mvar / unit.mva,
+            **point.drawn,
+            "ambient": bool(scene.ambient.wander),
+            "grid_unbalance": point.feeder.source.unbalance,
+            "snr_db": instrument.snr_db,
+            "pole_slip": not self._is_island and _slipped_a_pole(run),
+            **facts,
+        }
+
+    def _opening_time_s(self, run: Run) -> float:
+        """An island starts when the first pole interrupts: nothing shows in the waveforms before that."""
+        breaker, last_s = self._scene.point.breaker, (round(self._duration_s * run.step_rate_hz) - 1) / run.step_rate_hz
+        if not _has_opened(run, breaker) or run.interrupted_s[breaker][0] + DEADLINE_S > last_s:
+            raise SimulationError(
+                f"In {self._name} on {run.start.feeder.name}, the current of {breaker} found no zero in time. "
+                "Check that the source and the lines have resistance."
+            )
+        return run.interrupted_s[breaker][0]
 
 
 def _draw_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _Streams) -> _Scene:
@@ -152,17 +195,11 @@ def _on_default_steps(action: Action, nominal_hz: float) -> Action:
     return replace(action, **{name: float(np.round(s * rate_hz)) / rate_hz for name, s in times_s.items() if s})
 
 
-def _opening_time_s(run: Run, breaker: str, name: str) -> float:
-    """An island starts when the first pole interrupts: nothing shows in the waveforms before that."""
-    poles_s = run.interrupted_s[breaker]
-    if len(poles_s) < len(run.start.network.branches[breaker]) or poles_s[0] + DEADLINE_S > run.time_s[-1]:
-        raise SimulationError(
-            f"In {name} on {run.start.feeder.name}, the current of {breaker} found no zero in time. "
-            "Check that the source and the lines have resistance."
-        )
-    return poles_s[0]
+def _has_opened(run: Run, name: str) -> bool:
+    breaker = next(breaker for breaker in run.start.feeder.breakers if breaker.name == name)
+    return len(run.interrupted_s[name]) >= len(breaker.phases)
 
 
 def _slipped_a_pole(run: Run) -> bool:
-    turns = np.cumsum(run.rotor_hz[:, 0] - run.grid_hz) / run.step_rate_hz
-    return bool(np.abs(turns).max() > 0.75)
+    slips_hz = np.add.reduceat(run.rotor_hz[:, 0] - run.grid_hz, np.arange(0, len(run.grid_hz), _STEPS_PER_LOOK))
+    return bool(np.abs(slips_hz.cumsum()).max() > 0.75 * run.step_rate_hz)

@@ -1,6 +1,6 @@
 """A feeder: its elements, and the checks that they fit together."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any, Self
 
@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..records.errors import InputError, suggest
 from ..records.record import Nameplate
+from ._graph import Graph, graph_of
 from .elements import PHASES, Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
 from .schema import Strict
@@ -79,35 +80,23 @@ class Feeder(Strict):
 
     def bus_kv(self) -> dict[str, float]:
         """Return each bus's nominal line-to-line voltage, carried from the source through the transformers."""
-        kv = {self.source.bus: self.source.kv}
-        for element, near, far in self._walk(self.source.bus, ()):
-            if isinstance(element, Transformer):
-                kv[far] = element.to_kv if far == element.to_bus else element.from_kv
-            else:
-                kv[far] = kv[near]
-        return kv
+        return dict(self._graph.bus_kv(self.source.bus, self.source.kv))
 
     def bus_phases(self) -> dict[str, str]:
         """Return the phases that reach each bus from the source."""
-        phases = defaultdict(str, {self.source.bus: PHASES})
-        for phase in PHASES:
-            without_phase = {element.name for element in self.series if phase not in element.phases}
-            for _, _, bus in self._walk(self.source.bus, without_phase):
-                phases[bus] += phase
-        return dict(phases)
+        return dict(self._graph.bus_phases(self.source.bus))
 
     def buses_joined_to(self, bus: str, without: Collection[str] = ()) -> list[str]:
         """Return the buses that `bus` reaches through closed elements not named in `without`."""
-        return [bus, *(far for _, _, far in self.walk_from(bus, without))]
+        return [bus, *self._graph.reach(bus, without)]
 
     def walk_from(self, bus: str, without: Collection[str] = ()) -> Iterator[tuple[Series, str, str]]:
         """Yield (element, near bus, far bus) for each of those buses, outwards."""
-        return self._walk(bus, {*without, *(breaker.name for breaker in self.breakers if not breaker.closed)})
+        return ((element, near, far) for far, (element, near) in self._graph.reach(bus, without).items())
 
     def islanding_breakers(self) -> list[Breaker]:
         """Return the breakers whose opening cuts the protected generator off from the source."""
-        bus = self.protected.bus
-        return [b for b in self.breakers if b.closed and self.source.bus not in self.buses_joined_to(bus, [b.name])]
+        return list(self._graph.cutting_breakers(self.protected.bus, self.source.bus))
 
     def split_line(self, name: str, fraction: float, new_bus: str) -> "Feeder":
         """Return the feeder with `new_bus` on a line, `fraction` of the way from its from_bus."""
@@ -137,20 +126,9 @@ class Feeder(Strict):
             raise InputError(f"No line '{name}'. {suggest(name, [line.name for line in self.lines])}")
         return line
 
-    def _walk(self, start: str, without: Collection[str]) -> Iterator[tuple[Series, str, str]]:
-        """Yield (element, near bus, far bus) once for each bus that `start` reaches."""
-        neighbours = defaultdict(list)
-        for element in self.series:
-            if element.name not in without:
-                neighbours[element.from_bus].append((element, element.to_bus))
-                neighbours[element.to_bus].append((element, element.from_bus))
-        seen, frontier = {start}, [start]
-        for near in frontier:
-            for element, far in neighbours[near]:
-                if far not in seen:
-                    seen.add(far)
-                    frontier.append(far)
-                    yield element, near, far
+    @property
+    def _graph(self) -> Graph:
+        return graph_of(self.lines, self.breakers, self.transformers, self.regulators)
 
     def _check_names(self) -> None:
         names = Counter(e.name for e in (*self.series, *self.shunts, *self.generators) if e.name)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..records.errors import InputError
+from ._constants import LOAD_HARMONIC_ORDERS
 from ._waves import span_starts, sum_harmonics
 from .elements import PHASES, Source
 
 #: Phases A, B and C of a positive sequence.
 BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))
-LOAD_HARMONIC_ORDERS = (3, 5, 7)
 _WANDER_STEP_S = 0.01
 _COURSE_STEP_S = 0.002
 

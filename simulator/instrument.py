@@ -1,24 +1,17 @@
 """From the solver's steps to what a relay samples."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import signal
 
+from ..features._filters import butterworth
 from ..features.frames import SAMPLES_PER_CYCLE
 from ..records.errors import InputError
 from ..records.record import Nameplate, Record
+from ._constants import FULL_SCALE
+from ._sampling import convert, filter_and_sample
 from .settings import InstrumentRanges
 from .solver import Run
-
-#: The converter's range, in rated peaks of va, vb, vc, ia, ib and ic.
-FULL_SCALE = np.repeat([2.5, 20.0], 3)
-
-
-@lru_cache(maxsize=128)
-def _anti_alias_filter(cutoff_hz: float, rate_hz: float) -> np.ndarray:
-    return np.asarray(signal.butter(4, cutoff_hz, fs=rate_hz, output="sos"))
 
 
 @dataclass(frozen=True)
@@ -59,30 +52,38 @@ class Instrument:
         rate_hz = self.samples_per_cycle * nominal_hz
         if step_rate_hz % (SAMPLES_PER_CYCLE * nominal_hz):
             raise InputError(f"The solver's steps in a cycle must be a multiple of {SAMPLES_PER_CYCLE}.")
-        sections = _anti_alias_filter(self.cutoff_harmonic * nominal_hz, step_rate_hz)
-        filtered = np.asarray(signal.sosfilt(sections, readings.T))
+        if not 0 < self.cutoff_harmonic * nominal_hz < step_rate_hz / 2:
+            raise InputError(
+                f"The anti-alias filter's corner must be under harmonic {step_rate_hz / nominal_hz / 2:g}."
+            )
+        if np.ndim(readings) != 2 or np.shape(readings)[1] != 6 or {len(self.lag_deg), len(self.ratio_error)} != {6}:
+            raise InputError("The readings and the instrument's errors must each have six channels.")
+        sections = np.array(butterworth(4, self.cutoff_harmonic * nominal_hz, step_rate_hz))
         positions = np.arange(first_step + self.start_s * step_rate_hz, len(readings) - 0.999, step_rate_hz / rate_hz)
-        steps = np.minimum(np.ceil(positions - 1e-6).astype(int), len(readings) - 1)
-        samples, earlier = filtered[:, steps].T, filtered[:, steps - 1].T
-        lag_steps = np.array(self.lag_deg) / 360 * step_rate_hz / nominal_hz + (steps - positions)[:, None]
-        samples = (samples + lag_steps * (earlier - samples)) * (1 + np.array(self.ratio_error))
+        lag_steps = np.array(self.lag_deg, float) / 360 * step_rate_hz / nominal_hz
+        sensed = filter_and_sample(np.ascontiguousarray(readings, float), sections, positions, lag_steps)
+
         rated = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
-        samples += rated * self._errors_pu(len(samples), rate_hz)
-        if self.bits is not None:
-            limit = 2 ** (self.bits - 1)
-            count = np.sqrt(2) * rated * FULL_SCALE / limit
-            samples = np.clip(np.round(samples / count), -limit, limit - 1) * count
-        samples = samples.astype(np.float32, order="C")
+        limit = 0.0 if self.bits is None else 2.0 ** (self.bits - 1)
+        count = np.sqrt(2) * rated * FULL_SCALE / (limit or 1)
+        samples, errors_pu = np.empty(sensed.shape, np.float32), self._errors_pu(len(sensed), rate_hz)
+        gains, offsets = 1 + np.array(self.ratio_error, float), rated * self.offset_pu
+        convert(sensed, np.array([gains, offsets, rated, count]), errors_pu, limit, samples)
         return Record(samples[:, :3], samples[:, 3:], rate_hz, nominal_hz, nameplate.kv, nameplate.mva)
 
     def _errors_pu(self, count: int, rate_hz: float) -> np.ndarray:
-        """Return noise, offsets and spikes, of shape (count, 6)."""
+        """Return noise and spikes, of shape (count, 6)."""
         rng = np.random.default_rng(self.seed)
-        errors_pu = np.zeros((count, 6)) + self.offset_pu
-        if self.snr_db is not None:
-            errors_pu += 10 ** (-self.snr_db / 20) * rng.standard_normal((count, 6))
-        spikes = rng.integers(errors_pu.size or 1, size=rng.poisson(self.spikes_per_s * count / rate_hz))
-        errors_pu.flat[spikes] += self.spike_pu * rng.standard_normal(len(spikes))
+        if self.snr_db is None:
+            errors_pu = np.zeros((count, 6))
+        else:
+            errors_pu = rng.standard_normal((count, 6))
+            errors_pu *= 10 ** (-self.snr_db / 20)
+        if self.spikes_per_s:
+            # Drawn one after another, they fall on the same samples however long the record is.
+            rng, place = np.random.default_rng([self.seed, 1]), 0.0
+            while (place := place + rng.exponential(6 * rate_hz / self.spikes_per_s)) < errors_pu.size:
+                errors_pu.flat[int(place)] += self.spike_pu * rng.standard_normal()
         return errors_pu
 
 

@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from ._turning import turn_by
+from ._compiling import inlined
+from ._turning import scaled, turn_by
 from .generator import Machine
 from .state import record_fields
 from .stepping import Rule
@@ -21,7 +21,8 @@ AXIS = np.dtype(
     + record_fields("flux flux_rate old_flux_rate damper damper_rate old_damper_rate current old_current")
 )
 ROTOR = np.dtype(
-    record_fields("inertia_s base_rad_s mean_reactance saturation_knee saturation_gain peak_v per_peak_v per_peak_a")
+    record_fields("per_twice_inertia_s base_rad_s per_base_rad_s mean_reactance saturation_knee saturation_gain")
+    + record_fields("peak_v per_peak_v per_peak_a")
     + record_fields("speed acceleration old_acceleration angle_rad field_voltage drive_torque torque")
     + record_fields("direction last_linkage linkage_before", np.complex128)
 )
@@ -31,7 +32,8 @@ def start_machine(
     rotor: Any, d: Any, q: Any, machine: Machine, emf_pu: complex, current_pu: complex, step_s: float
 ) -> None:
     """Put the records in steady state, given the space vectors of the last step. Speed and bases must be set."""
-    rotor["inertia_s"], rotor["mean_reactance"] = machine.inertia_s, machine.mean_subtransient_pu
+    rotor["per_twice_inertia_s"], rotor["per_base_rad_s"] = 1 / (2 * machine.inertia_s), 1 / rotor["base_rad_s"]
+    rotor["mean_reactance"] = machine.mean_subtransient_pu
     if machine.saturation_at_1_2:
         # The extra field current is gain (flux - knee)^2, through the two given points.
         ratio = math.sqrt(machine.saturation_at_1_0 / (1.2 * machine.saturation_at_1_2))
@@ -62,12 +64,12 @@ def start_machine(
     rotor["field_voltage"] = flux.real + machine.xd_pu * current.real + saturation
 
 
-@njit(inline="always")
+@inlined
 def _subtransient_flux(axis: Any) -> float:
     return axis.flux_share * axis.flux + (1 - axis.flux_share) * axis.damper
 
 
-@njit(inline="always")
+@inlined
 def _advance_axis(axis: Any, mean_reactance: float, step_s: float) -> float:
     """Advance the rotor windings (Adams-Bashforth), and return the flux behind the mean reactance."""
     axis.flux += step_s * (1.5 * axis.flux_rate - 0.5 * axis.old_flux_rate)
@@ -76,7 +78,7 @@ def _advance_axis(axis: Any, mean_reactance: float, step_s: float) -> float:
     return _subtransient_flux(axis) - (axis.x_subtransient - mean_reactance) * predicted_current
 
 
-@njit(inline="always")
+@inlined
 def _load_axis(axis: Any, current: float, field_voltage: float) -> float:
     """Take the solved stator current, and return the stator flux."""
     axis.old_current, axis.current = axis.current, current
@@ -88,7 +90,7 @@ def _load_axis(axis: Any, current: float, field_voltage: float) -> float:
     return _subtransient_flux(axis) - axis.x_subtransient * current
 
 
-@njit(inline="always")
+@inlined
 def advance_machine(rotor: Any, d: Any, q: Any, rule: Rule, align: bool) -> complex:
     """Move the rotor one step, and return the EMF's space vector."""
     speed_change = rule.step_s * (1.5 * rotor.acceleration - 0.5 * rotor.old_acceleration)
@@ -97,12 +99,12 @@ def advance_machine(rotor: Any, d: Any, q: Any, rule: Rule, align: bool) -> comp
     linkage = rotor.direction * complex(
         _advance_axis(d, rotor.mean_reactance, rule.step_s), _advance_axis(q, rotor.mean_reactance, rule.step_s)
     )
-    rate = rule.now * linkage + rule.last * rotor.last_linkage + rule.before * rotor.linkage_before
+    past = scaled(rotor.last_linkage, rule.last) + scaled(rotor.linkage_before, rule.before)
     rotor.linkage_before, rotor.last_linkage = rotor.last_linkage, linkage
-    return rate * (1 / rotor.base_rad_s)
+    return scaled(scaled(linkage, rule.now) + past, rotor.per_base_rad_s)
 
 
-@njit(inline="always")
+@inlined
 def load_machine(rotor: Any, d: Any, q: Any, current: complex, free: bool) -> None:
     """Take the solved current's space vector. A rotor that is not `free` keeps its speed."""
     current = current * rotor.direction.conjugate()
@@ -112,4 +114,4 @@ def load_machine(rotor: Any, d: Any, q: Any, current: complex, free: bool) -> No
     rotor.torque = flux_d * current.imag - flux_q * current.real
     if free:
         rotor.old_acceleration = rotor.acceleration
-        rotor.acceleration = (rotor.drive_torque - rotor.torque) / (2 * rotor.inertia_s)
+        rotor.acceleration = (rotor.drive_torque - rotor.torque) * rotor.per_twice_inertia_s

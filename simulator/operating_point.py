@@ -94,11 +94,12 @@ def draw_point(
             continue
         unbalance = rng.uniform(*ranges.load_unbalance)
         strength = log_uniform(rng, ranges.grid_strength_scale)
-        loads = _scaled_loads(feeder, scale, rng.uniform(*ranges.load_reactive_scale), unbalance, rng)
+        reactive_scale, factors = rng.uniform(*ranges.load_reactive_scale), _draw_phase_scales(scale, unbalance, rng)
         voltage_pu = feeder.source.voltage_pu * rng.uniform(*ranges.grid_voltage_scale)
+        loads = _scaled_loads(feeder, factors, reactive_scale, _draw_models(feeder, ranges.load_models, rng))
         candidate = feeder.but(
             source=feeder.source.stronger(strength).but(voltage_pu=voltage_pu),
-            loads=(*_with_models(loads, ranges.load_models, rng), block),
+            loads=(*loads, block),
             capacitors=(*feeder.capacitors, bank),
             generators=(*feeder.generators, neighbour),
             breakers=(*feeder.breakers, Breaker(name=NEIGHBOUR_BREAKER, from_bus=neighbour_bus, to_bus=NEIGHBOUR)),
@@ -175,12 +176,12 @@ def _draw_neighbour(template: Generator, ranges: OperatingPoint, rng: np.random.
     return unit.but(p_mw=unit.rated_mw * rng.uniform(*_NEIGHBOUR_LOADING))
 
 
-def _with_models(loads: list[Load], chances: dict[LoadModel, float], rng: np.random.Generator) -> list[Load]:
+def _draw_models(feeder: Feeder, chances: dict[LoadModel, float], rng: np.random.Generator) -> dict[str, LoadModel]:
+    """Return the model of each bus's loads. With no `chances` they keep their own."""
     if not chances:
-        return loads
-    buses, weights = list(dict.fromkeys(load.bus for load in loads)), np.array(list(chances.values()))
-    model_at = dict(zip(buses, rng.choice(list(chances), len(buses), p=weights / weights.sum()).tolist(), strict=True))
-    return [load.but(model=model_at[load.bus]) for load in loads]
+        return {}
+    buses, weights = list(dict.fromkeys(load.bus for load in feeder.loads)), np.array(list(chances.values()))
+    return dict(zip(buses, rng.choice(list(chances), len(buses), p=weights / weights.sum()).tolist(), strict=True))
 
 
 def _describe(unit: Generator, neighbour: Generator) -> dict[str, float | str]:
@@ -197,18 +198,25 @@ def _describe(unit: Generator, neighbour: Generator) -> dict[str, float | str]:
     return facts
 
 
-def _scaled_loads(
-    feeder: Feeder, scale: float, reactive_scale: float, unbalance: float, rng: np.random.Generator
-) -> list[Load]:
-    """Return one load for each leg. `unbalance` is the amplitude of the phases' departure from the mean."""
+def _draw_phase_scales(scale: float, unbalance: float, rng: np.random.Generator) -> dict[str, float]:
+    """`unbalance` is the amplitude of the phases' departure from the mean."""
     departures = unbalance * np.cos(rng.uniform(0, 2 * np.pi) + 2 * np.pi / 3 * np.arange(3))
-    factor = dict(zip(PHASES, (scale * (1 + departures)).tolist(), strict=True))
-    return [
-        load.but(name="", phases=leg, kw=load.kw * share, kvar=load.kvar * share * reactive_scale)
-        for load in feeder.loads
-        for leg in load.legs
-        for share in [factor[leg[0]] / len(load.legs)]
-    ]
+    return dict(zip(PHASES, (scale * (1 + departures)).tolist(), strict=True))
+
+
+def _scaled_loads(
+    feeder: Feeder, scales: dict[str, float], reactive_scale: float, models: dict[str, LoadModel]
+) -> list[Load]:
+    """Return one load for each leg."""
+    loads = []
+    for load in feeder.loads:
+        legs, model = load.legs, models.get(load.bus, load.model)
+        for leg in legs:
+            share = scales[leg[0]] / len(legs)
+            loads.append(
+                load.but(name="", phases=leg, model=model, kw=load.kw * share, kvar=load.kvar * share * reactive_scale)
+            )
+    return loads
 
 
 def _is_within(state: SteadyState, limits: Limits) -> bool:

@@ -1,173 +1,188 @@
-"""A list of sparse sums, packed so that one vector instruction serves the three phases of a bus or line."""
+"""A list of sums of 3 by 3 blocks times vectors, packed so that one instruction serves a bus's three phases."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 4
-_BUNDLE_TERMS = 3
-_CACHE_LINE_BYTES = 64
+from ._compiling import helper, inlined
+from ._vectors import LANES
+
+#: A sum with more terms is split. Each count of the two kinds has code of its own, free of branches.
+_MOST_DIAGONAL, _MOST_FULL = 6, 4
+_END = (_MOST_DIAGONAL + 1) * (_MOST_FULL + 1)
+#: For each term, the most codes, and vectors of weights, that a program can need.
+CODES_PER_TERM, WEIGHTS_PER_TERM = 4, 4 * LANES
+
+
+class Terms(NamedTuple):
+    """Slot `targets[k]` of the work gains `blocks[k] @` the vector at `sources[k]`. `used[0]` terms are in use.
+
+    `sums[k]` numbers that sum, whose terms keep their order.
+    """
+
+    used: np.ndarray
+    sums: np.ndarray
+    targets: np.ndarray
+    sources: np.ndarray
+    blocks: np.ndarray
 
 
 class Program(NamedTuple):
-    """Bundle `b` adds `weights[b, term, lane] * work[slots[b, term]]`, for three terms, to a running sum.
+    """For each sum, `codes` has its shape, its own slot, the slots of its diagonal terms, then those of its full ones.
 
-    Unless `slots[b, 3]` is zero, the sum is then complete, and goes to LANES slots from that one on.
+    `weights` has one vector for each diagonal term. For a full term it has three: what each lane gives to
+    itself, to the lane before, and to the one before that.
     """
 
-    slots: np.ndarray
+    codes: np.ndarray
     weights: np.ndarray
 
 
-class Groups(NamedTuple):
-    """Group `g` holds up to LANES sums, which are those of the slots from `targets[g]` on.
+@helper
+def add_term(terms: Terms, number: int, target: int, source: int) -> np.ndarray:
+    """Return the new term's block, of zeros."""
+    k = terms.used[0]
+    terms.used[0], terms.sums[k], terms.targets[k], terms.sources[k] = k + 1, number, target, source
+    return terms.blocks[k]
 
-    Each is the sum, over terms `starts[g]` to `starts[g + 1]`, of `weights[term, lane] * work[sources[term]]`.
+
+@helper
+def _width(block: np.ndarray) -> int:
+    """Return how many vectors of weights a block needs."""
+    width = 0
+    for row in range(3):
+        for column in range(3):
+            if block[row, column] != 0:
+                width = max(width, 1 if row == column else 3)
+    return width
+
+
+@helper
+def pack(terms: Terms, rounds: np.ndarray, cleared: tuple[int, int], program: Program) -> None:
+    """Write the terms into an empty program. A sum may read those of earlier `rounds`, of which each has one.
+
+    A block of zeros is left out, but in the range of slots `cleared`: an open switch's current must still be written.
     """
-
-    targets: np.ndarray
-    starts: np.ndarray
-    sources: np.ndarray
-    weights: np.ndarray
-
-
-@njit(cache=True)
-def _shares_a_source(starts: np.ndarray, sources: np.ndarray, row: int, first_result: int) -> bool:
-    """Whether the next sum reads this one, or something that this one reads."""
-    for later in sources[starts[row + 1] : starts[min(row + 2, len(starts) - 1)]]:
-        if later == first_result + row or later in sources[starts[row] : starts[row + 1]]:
-            return True
-    return False
-
-
-@njit(cache=True)
-def pack(starts: np.ndarray, sources: np.ndarray, weights: np.ndarray, first_result: int) -> Groups:
-    """Group sums that run in order, of which sum `k` writes slot `first_result + k`."""
-    count = len(starts) - 1
-    targets, group_starts = np.empty(count, np.uint32), np.zeros(count + 1, np.uint32)
-    packed_sources, packed_weights = np.empty(len(sources), np.uint32), np.zeros((len(sources), LANES))
-    term_of = np.full(first_result + count, -1)
-    row = groups = terms = 0
-    while row < count:
-        first_row, first_term = row, terms
-        while row < count and row - first_row < LANES:
-            lane, reads = row - first_row, sources[starts[row] : starts[row + 1]]
-            known = 0
-            for source in reads:
-                known += term_of[source] >= first_term or source >= first_result + first_row
-            # Keep the phases of one bus together, even at the cost of an idle lane.
-            if (
-                lane
-                and known < len(reads)
-                and (lane == 3 or (not known and _shares_a_source(starts, sources, row, first_result)))
-            ):
-                break
-            for k in range(starts[row], starts[row + 1]):
-                source = sources[k]
-                if source >= first_result + first_row:
-                    # A result of this very group: take its terms instead.
-                    for term in range(first_term, terms):
-                        packed_weights[term, lane] += (
-                            weights[k] * packed_weights[term, source - first_result - first_row]
-                        )
-                    continue
-                if term_of[source] < first_term:
-                    term_of[source], packed_sources[terms] = terms, source
-                    terms += 1
-                packed_weights[term_of[source], lane] += weights[k]
-            row += 1
-        targets[groups], group_starts[groups + 1] = first_result + first_row, terms
-        groups += 1
-    return Groups(targets[:groups], group_starts[: groups + 1], packed_sources[:terms], packed_weights[:terms])
+    # Linked lists: each sum's diagonal terms and its full ones, and then the sums of each round and shape.
+    heads, nexts = _ends((len(rounds), 2)), _ends((len(terms.sums) + len(rounds), 1))
+    counts, last_round = np.zeros((len(rounds), 2), np.int64), 0
+    for k in range(terms.used[0] - 1, -1, -1):
+        width, number = _width(terms.blocks[k]), terms.sums[k]
+        if width or cleared[0] <= terms.targets[k] < cleared[1]:
+            nexts[k, 0], heads[number, width // 3] = heads[number, width // 3], k
+            counts[number, width // 3] += 1
+            last_round = max(last_round, rounds[number])
+    alike = _ends((last_round + 1, _END))
+    for number in range(len(rounds)):
+        shape = min(counts[number, 0], _MOST_DIAGONAL) * (_MOST_FULL + 1) + min(counts[number, 1], _MOST_FULL)
+        if shape:
+            nexts[len(terms.sums) + number, 0], alike[rounds[number], shape] = alike[rounds[number], shape], number
+    code = weight = 0
+    for first in alike.flat:
+        number = first
+        while number >= 0:
+            code, weight = _write_sum(terms, heads[number], nexts, program, code, weight)
+            number = nexts[len(terms.sums) + number, 0]
+    program.codes[code] = _END
 
 
-def aligned_zeros(count: int) -> np.ndarray:
-    """Return zeros that start on a cache line, so that no vector of them straddles two."""
-    spare = np.zeros(count + _CACHE_LINE_BYTES // 8)
-    first = -spare.ctypes.data % _CACHE_LINE_BYTES // 8
-    return spare[first : first + count]
+@helper
+def _ends(shape: tuple[int, int]) -> np.ndarray:
+    links = np.zeros(shape, np.int64)
+    for row in range(shape[0]):
+        for column in range(shape[1]):
+            links[row, column] = -1
+    return links
 
 
-def schedule(groups: Groups, new_slots: np.ndarray) -> Program:
-    """Return the program of `groups`, with slot `s` moved to `new_slots[s]`. Each group needs LANES slots there.
+@helper
+def _write_sum(
+    terms: Terms, heads: np.ndarray, nexts: np.ndarray, program: Program, code: int, weight: int
+) -> tuple[int, int]:
+    """Return where the codes and the weights go on. A long sum is split, and each later part adds the earlier."""
+    (codes, weights), is_continued = program, False
+    while max(heads[0], heads[1]) >= 0:
+        target, header, shape = terms.targets[max(heads[0], heads[1])], code, 0
+        codes[header + 1], code = target, code + 2
+        if is_continued:
+            codes[code], weights[weight], weights[weight + 1], weights[weight + 2] = target, 1, 1, 1
+            code, weight = code + 1, weight + LANES
+        for kind in range(2):
+            taken = 1 if is_continued and not kind else 0
+            while heads[kind] >= 0 and taken < (_MOST_FULL if kind else _MOST_DIAGONAL):
+                k = heads[kind]
+                codes[code], code, heads[kind], taken = terms.sources[k], code + 1, nexts[k, 0], taken + 1
+                for shift in range(3 if kind else 1):
+                    for lane in range(3):
+                        weights[weight + lane] = terms.blocks[k, (lane + 3 - shift) % 3, lane]
+                    weight += LANES
+            shape = shape * (_MOST_FULL + 1) + taken
+        codes[header], is_continued = shape, True
+    return code, weight
 
-    Groups that do not wait for each other come together, like lengths with like. The processor can then overlap
-    them, and foresee where each ends.
-    """
-    starts = groups.starts.astype(np.int64)
-    targets, sources = new_slots[groups.targets], new_slots[groups.sources]
-    bundle_counts = np.maximum(-((starts[:-1] - starts[1:]) // _BUNDLE_TERMS), 1)
-    depths = _depths(targets, starts, sources, np.zeros(new_slots.max() // LANES + 1, np.int64))
-    count = int(bundle_counts.sum())
-    slots = np.zeros((count, _BUNDLE_TERMS + 1), np.uint32)
-    weights = aligned_zeros(count * _BUNDLE_TERMS * LANES).reshape(count, _BUNDLE_TERMS, LANES)
 
-    order = np.lexsort((bundle_counts, depths))
-    ends = np.empty_like(order)
-    ends[order] = bundle_counts[order].cumsum()
-    slots[ends - 1, _BUNDLE_TERMS] = targets
-    # The padding comes first, since the last terms are those that a group waits for.
-    shifts = (ends * _BUNDLE_TERMS - starts[1:]).repeat(starts[1:] - starts[:-1])
-    bundle, term = np.divmod(np.arange(len(sources)) + shifts, _BUNDLE_TERMS)
-    slots[bundle, term], weights[bundle, term] = sources, groups.weights
-    return Program(slots, weights)
+class _Emitter:
+    """Writes the loop that runs a program, in LLVM's own language. numba has no jump tables."""
 
+    _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
 
-@njit(cache=True)
-def _depths(targets: np.ndarray, starts: np.ndarray, sources: np.ndarray, vector_depths: np.ndarray) -> np.ndarray:
-    """Return the length of the longest chain of groups that ends in each. `vector_depths` starts at zero."""
-    depths = np.empty(len(targets), np.int64)
-    for group in range(len(targets)):
-        deepest = 0
-        for term in range(starts[group], starts[group + 1]):
-            deepest = max(deepest, vector_depths[sources[term] // LANES])
-        depths[group] = vector_depths[targets[group] // LANES] = deepest + 1
-    return depths
+    def __init__(self, builder: Any, codes: Any, weights: Any, work: Any) -> None:
+        self._builder, self._work = builder, work
+        dispatch, done = builder.append_basic_block(), builder.append_basic_block()
+        self._codes, self._weights = (cgutils.alloca_once_value(builder, start) for start in (codes, weights))
+        builder.branch(dispatch)
+        builder.position_at_end(dispatch)
+        switch = builder.switch(self._code(0), done)
+        for shape in range(1, _END):
+            diagonal, full = divmod(shape, _MOST_FULL + 1)
+            case = builder.append_basic_block()
+            switch.add_case(self._INDEX(shape), case)
+            builder.position_at_end(case)
+            builder.store(self._sum(diagonal, full), self._vector_at(work, self._code(1)), align=8)
+            for pointer, count in ((self._codes, 2 + diagonal + full), (self._weights, LANES * (diagonal + 3 * full))):
+                builder.store(builder.gep(builder.load(pointer), [self._INDEX(count)]), pointer)
+            # A jump through the table costs more than most sums, so like sums run in a loop of their own.
+            builder.cbranch(builder.icmp_unsigned("==", self._code(0), self._INDEX(shape)), case, dispatch)
+        builder.position_at_end(done)
+
+    def _sum(self, diagonal: int, full: int) -> Any:
+        builder, totals, weight = self._builder, {}, 0
+        for term in range(diagonal + full):
+            source = builder.load(self._vector_at(self._work, self._code(2 + term)), align=8)
+            for shift in range(1 if term < diagonal else 3):
+                weights = builder.load(
+                    self._vector_at(builder.load(self._weights), self._INDEX(LANES * weight)), align=8
+                )
+                product, weight = builder.fmul(weights, source, flags=["contract"]), weight + 1
+                totals[shift] = builder.fadd(totals[shift], product, flags=["contract"]) if shift in totals else product
+        total = totals.pop(0)
+        for shift, part in totals.items():
+            lanes = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [*((lane + shift) % 3 for lane in range(3)), 3])
+            total = builder.fadd(total, builder.shuffle_vector(part, part, lanes))
+        return total
+
+    def _code(self, offset: int) -> Any:
+        builder = self._builder
+        return builder.zext(builder.load(builder.gep(builder.load(self._codes), [self._INDEX(offset)])), self._INDEX)
+
+    def _vector_at(self, numbers: Any, slot: Any) -> Any:
+        return self._builder.bitcast(self._builder.gep(numbers, [slot]), self._VECTOR.as_pointer())
 
 
 @intrinsic
-def _run_bundles(_: Any, slots: Any, weights: Any, work: Any) -> Any:
-    """Run a program in vector operations, which numba would not find by itself."""
-
+def _run(_: Any, codes: Any, weights: Any, work: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
-        slot_array, weight_array, work_array = (
-            context.make_array(kind)(context, builder, array)
-            for kind, array in zip(signature.args, arguments, strict=True)
-        )
-        rows = builder.bitcast(weight_array.data, vector.as_pointer())
-        zeros, first_lane = ir.Constant(vector, None), ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        running = cgutils.alloca_once_value(builder, zeros)
-
-        def element(data: Any, bundle: Any, width: int, column: int) -> Any:
-            place = builder.add(builder.mul(bundle, index(width)), index(column))
-            return builder.load(builder.gep(data, [place]), align=4)
-
-        def slot(bundle: Any, column: int) -> Any:
-            return builder.zext(element(slot_array.data, bundle, _BUNDLE_TERMS + 1, column), index)
-
-        with cgutils.for_range(builder, builder.extract_value(slot_array.shape, 0)) as loop:
-            total = builder.load(running)
-            for term in range(_BUNDLE_TERMS):
-                value = builder.load(builder.gep(work_array.data, [slot(loop.index, term)]))
-                spread = builder.shuffle_vector(builder.insert_element(zeros, value, index(0)), zeros, first_lane)
-                product = builder.fmul(element(rows, loop.index, _BUNDLE_TERMS, term), spread, flags=["contract"])
-                total = builder.fadd(total, product, flags=["contract"])
-            builder.store(total, running)
-            target = slot(loop.index, _BUNDLE_TERMS)
-            with builder.if_then(builder.icmp_unsigned("!=", target, index(0))):
-                address = builder.bitcast(builder.gep(work_array.data, [target]), vector.as_pointer())
-                builder.store(total, address, align=8)
-                builder.store(zeros, running)
+        pairs = zip(signature.args, arguments, strict=True)
+        _Emitter(builder, *(context.make_array(kind)(context, builder, array).data for kind, array in pairs))
         return context.get_dummy_value()
 
-    return types.none(slots, weights, work), generate
+    return types.none(codes, weights, work), generate
 
 
-@njit(inline="always")
+@inlined
 def run(program: Program, work: np.ndarray) -> None:
-    _run_bundles(program.slots, program.weights, work)  # pyright: ignore[reportCallIssue]
+    _run(program.codes, program.weights, work)  # pyright: ignore[reportCallIssue]

@@ -19,7 +19,13 @@ class Strict(BaseModel):
 
     def but(self, **changes: Any) -> Self:
         """Return a copy with `changes`, which are not validated."""
-        return self.model_copy(update=changes)
+        # This is `model_copy`, without the checks that make it a twentieth of an event's time.
+        copy, put = object.__new__(type(self)), object.__setattr__
+        put(copy, "__dict__", self.__dict__ | changes)
+        put(copy, "__pydantic_fields_set__", self.__pydantic_fields_set__.union(changes))
+        put(copy, "__pydantic_extra__", None)
+        put(copy, "__pydantic_private__", None)
+        return copy
 
 
 Model = TypeVar("Model", bound=BaseModel)

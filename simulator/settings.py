@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from ._constants import LOAD_HARMONIC_ORDERS
 from .elements import LoadModel
-from .grid import LOAD_HARMONIC_ORDERS
 from .schema import Strict
 
 Kind = Literal[

@@ -10,15 +10,19 @@ from typing import Any
 import numpy as np
 
 from ..records.errors import InputError
+from ._load_banks import start_loads
+from ._sums import Wanted
+from ._vectors import LANES
 from .actions import Action, Close, Command, Fault, Open
 from .elements import Meter
 from .feeder import Feeder
 from .grid import Ambient, GridAction, grid_frequency_hz, source_emf_v
-from .kernel import DIVERGED, Loads, Traces, advance, at_current_zero
-from .loads import UPDATES_PER_CYCLE, start_legs
+from .kernel import DIVERGED, Arcs, Traces, advance, at_current_zero
+from .loads import UPDATES_PER_CYCLE
 from .network import build_network
+from .program import Program
 from .steady_state import SteadyState, solve_steady_state
-from .stepping import StepProgram, compile_step, fitted_rule
+from .stepping import Stepper, fitted_rule
 from .units import obey, release_machines, start_units
 
 STEPS_PER_CYCLE = 128
@@ -26,6 +30,8 @@ MAX_DURATION_S = 600.0
 # Cycles before time zero, with speeds and controls held, in which harmonics settle.
 _LEAD_IN_CYCLES = 6
 _DIVERGED_PU = 1e3
+# A divergence lasts, so a few steps in each cycle show it.
+_CHECKED_STRIDE = 13
 # A large feeder's program takes megabytes.
 _MAX_KEPT_PROGRAMS = 64
 # Once it has freed a block this large, glibc keeps a run's arrays for the next, which else faults in every page anew.
@@ -125,38 +131,46 @@ class Simulation:
         angle_rad += source_angle_rad - angle_rad[self._lead_in]
         self._source_v = source_emf_v(feeder.source, ambient, grid_actions, time_s, angle_rad)
 
-        start = solve_steady_state(feeder, build_network(feeder, actions), frequency_hz=self._grid_hz[0])
-        network = start.network
-        self._start, self._rule = start, fitted_rule(1 / self._rate_hz, start.frequency_hz)
-        self._turn = cmath.exp(2j * math.pi * start.frequency_hz / self._rate_hz)
-        last_turn = cmath.exp(1j * angle_rad[0]) / self._turn
-        peaks = math.sqrt(2) * start.phasors * last_turn
-        self._state, self._old_state = np.real(peaks).copy(), np.real(peaks / self._turn).copy()
-        self._units = start_units(start, last_turn, self._rule.step_s)
-        self._legs = network.legs if ambient.load_jitter or ambient.load_harmonics else network.legs.nonlinear
-        cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
-        legs, banks, jitter = start_legs(self._legs, peaks[: len(network.nodes)], ambient, cycles, feeder.nominal_hz)
-        self._loads = Loads(legs, banks, jitter, steps_per_cycle)
+        self._start = solve_steady_state(feeder, build_network(feeder, actions), frequency_hz=self._grid_hz[0])
+        self._rule = fitted_rule(1 / self._rate_hz, self._start.frequency_hz)
+        self._turn = cmath.exp(2j * math.pi * self._start.frequency_hz / self._rate_hz)
+        meters = meters or [feeder.relay_meter]
+        self._settle(cmath.exp(1j * angle_rad[0]) / self._turn, meters, ambient, duration_s, steps_per_cycle)
 
-        self._closed = network.closed.copy()
-        self._programs: dict[bytes, StepProgram] = {}
+        self._closed = self._start.network.closed.copy()
+        self._programs: dict[bytes, Program] = {}
+        #: The name of each pole that waits for its current's zero.
         self._arcing: dict[int, str] = {}
         self._parted_step = 0
-        self._before_closing: StepProgram | None = None
+        self._before_closing: Program | None = None
         self._interrupted_s: dict[str, list[float]] = {}
-        reader = np.vstack([network.meter_matrix(meter) for meter in meters or [feeder.relay_meter]])
-        columns, states = np.nonzero(reader)
         self._traces = Traces(
-            np.zeros((self._step_count, len(reader))),
+            np.empty((self._step_count, 6 * len(meters))),
             np.empty((self._step_count, len(feeder.generators))),
             np.empty((self._lead_in, len(feeder.generators), 4)),
-            columns.astype(np.uint32),
-            states.astype(np.uint32),
-            reader[columns, states],
         )
         self._advance(self._lead_in, free=False)
         last_cycle = self._traces.machines[self._lead_in - steps_per_cycle : self._lead_in]
         release_machines(self._units, feeder.generators, last_cycle, self._rule.step_s)
+
+    def _settle(
+        self, last_turn: complex, meters: Sequence[Meter], ambient: Ambient, duration_s: float, steps_per_cycle: int
+    ) -> None:
+        """Put network, units and loads in steady state, at the step where the source stands at `last_turn`."""
+        start, network, feeder = self._start, self._start.network, self._start.feeder
+        circuit, emf_count = network._circuit, 1 + len(feeder.generators)
+        peaks = start.phasors * (math.sqrt(2) * last_turn)
+        cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
+        self._loads = start_loads(circuit, peaks, ambient, cycles, feeder.nominal_hz, steps_per_cycle)
+
+        places = np.array([network._place_of(meter) for meter in meters])
+        opened = [circuit.groups[action.name] for action in self._pending if isinstance(action, Open)]
+        is_watched = np.zeros(len(circuit.blocks.ends), bool)
+        is_watched[[*range(1, emf_count), *places[:, 1].tolist(), *opened]] = True
+        self._stepper = Stepper(network, self._rule, Wanted(emf_count, is_watched, places, len(self._loads.banks) > 0))
+        self._stepper.set_states(np.real(peaks), np.real(peaks / self._turn), network.closed)
+        self._pole_slots = self._stepper.layout.currents + circuit.blocks.branch_slots
+        self._units = start_units(start, last_turn, self._rule.step_s, self._stepper.layout)
 
     def run_until(self, time_s: float) -> None:
         while self._pending and self._pending[0].at_s <= time_s:
@@ -177,7 +191,7 @@ class Simulation:
         """Return all that has been run so far."""
         done = slice(self._step)
         readings = self._traces.readings[done].reshape(self._step, -1, 6)
-        peak_v = np.max([np.abs(readings[:, :, phase]).max() for phase in range(3)])
+        peak_v = np.abs(readings[::-_CHECKED_STRIDE, :, :3]).max()
         if not peak_v < _DIVERGED_PU * self._start.network.node_base_v.max():
             raise self._divergence()
         rotor_hz = self._traces.speeds[done] * self._start.feeder.nominal_hz
@@ -192,74 +206,64 @@ class Simulation:
         if isinstance(action, Command):
             obey(self._units, self._start.feeder.generators, action, self._rule.step_s)
             return
-        network = self._start.network
-        poles = network.branches[action.name]
+        circuit = self._start.network._circuit
+        poles = np.flatnonzero(circuit.blocks.branch_slots // LANES == circuit.groups[action.name]).tolist()
         if isinstance(action, Close):
             self._before_closing = self._before_closing or self._compiled()
-            self._arcing = {state: name for state, name in self._arcing.items() if name != action.name}
+            self._arcing = {pole: name for pole, name in self._arcing.items() if name != action.name}
             self._closed[poles] = True
             return
         self._interrupted_s.setdefault(action.name, [])
         self._parted_step = self._step
-        self._arcing.update({len(network.nodes) + pole: action.name for pole in poles if self._closed[pole]})
+        self._arcing.update({pole: action.name for pole in poles if self._closed[pole]})
         if action.chop:
-            self._interrupt([state for state, name in self._arcing.items() if name == action.name])
+            self._interrupt([pole for pole, name in self._arcing.items() if name == action.name])
 
-    def _interrupt(self, states: list[int]) -> None:
-        for state in states:
-            self._closed[state - len(self._start.network.nodes)] = False
-            self._interrupted_s[self._arcing.pop(state)].append((self._step - self._lead_in) / self._rate_hz)
+    def _interrupt(self, poles: list[int]) -> None:
+        for pole in poles:
+            self._closed[pole] = False
+            self._interrupted_s[self._arcing.pop(pole)].append((self._step - self._lead_in) / self._rate_hz)
 
     def _advance(self, stop: int, free: bool) -> None:
         while self._step < stop:
+            poles = list(self._arcing)
+            arcs = Arcs(self._pole_slots[poles], np.empty(len(poles)), self._parted_step)
             if self._before_closing:
-                self._step = self._step_across_closing(self._before_closing)
+                self._step = self._step_across_closing(self._before_closing, arcs)
                 self._before_closing = None
             else:
-                self._step = self._run(self._compiled(), stop, free)
+                self._step = self._run(self._compiled(), stop, free, arcs)
             was_arcing = self._step - 1 > self._parted_step
-            self._interrupt(
-                [s for s in self._arcing if at_current_zero(self._state[s], self._old_state[s], was_arcing)]
-            )
+            currents = zip(poles, self._stepper.work[arcs.slots], arcs.old_currents, strict=True)
+            self._interrupt([pole for pole, now, old in currents if at_current_zero(now, old, was_arcing)])
 
-    def _step_across_closing(self, before: StepProgram) -> int:
+    def _step_across_closing(self, before: Program, arcs: Arcs) -> int:
         """Take the mean of the step with and without the closing, which would else act half a step early."""
-        changing = [
-            self._state,
-            self._old_state,
-            self._traces.readings[self._step],
-            self._loads.legs,
-            self._loads.banks,
-            *self._units[:-1],
-        ]
+        changing = [self._stepper.work, self._traces.readings[self._step], self._loads.banks, *self._units[:-1]]
         numbers = [array.view(np.float64) for array in changing]
         start = [array.copy() for array in numbers]
-        self._run(before, self._step + 1, free=True)
+        self._run(before, self._step + 1, True, arcs)
         without = [array.copy() for array in numbers]
         for array, saved in zip(numbers, start, strict=True):
             array[...] = saved
-        self._run(self._compiled(), self._step + 1, free=True)
+        self._run(self._compiled(), self._step + 1, True, arcs)
         for array, other in zip(numbers, without, strict=True):
             # Only what differs is touched, so the records' integer fields keep their bits.
             np.copyto(array, (array + other) / 2, where=array != other)
         return self._step + 1
 
-    def _compiled(self) -> StepProgram:
+    def _compiled(self) -> Program:
         switch_state = self._closed.tobytes()
         if switch_state not in self._programs:
             if len(self._programs) == _MAX_KEPT_PROGRAMS:
                 del self._programs[next(iter(self._programs))]
-            emf_count = 3 + 3 * len(self._units.rotors)
-            program = compile_step(self._start.network, self._closed, self._rule, emf_count, self._legs)
-            self._programs[switch_state] = program
+            self._programs[switch_state] = self._stepper.compile(self._closed)
         return self._programs[switch_state]
 
-    def _run(self, program: StepProgram, stop: int, free: bool) -> int:
-        arcing = np.array(list(self._arcing), np.uint32)
-        reached = advance(
-            *(self._step, stop, free, self._rule, self._turn, program, self._state, self._old_state),
-            *(self._source_v, self._units, self._loads, arcing, self._parted_step, self._traces),
-        )
+    def _run(self, program: Program, stop: int, free: bool, arcs: Arcs) -> int:
+        network = program, self._stepper.layout, self._stepper.work
+        devices = self._source_v, self._units, self._loads
+        reached = advance(self._step, stop, free, self._rule, self._turn, *network, *devices, arcs, self._traces)
         if reached == DIVERGED:
             raise self._divergence()
         return reached

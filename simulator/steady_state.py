@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from ..records.errors import InputError
-from ._entries import Entries
-from ._power_flow import Targets, factored, iterate, respond
+from ._factors import factor
+from ._power_flow import solve
+from ._vectors import LANES
 from .elements import Meter, Regulator
 from .feeder import Feeder
 from .grid import BALANCED, source_phasors_v
@@ -62,8 +62,17 @@ class SteadyState:
     @property
     def voltages_pu(self) -> np.ndarray:
         """The magnitude at each live phase of each bus."""
-        magnitude = np.abs(self.phasors[: len(self.network.nodes)]) / self.network.node_base_v
+        magnitude = np.abs(self.phasors[: len(self.network.node_base_v)]) / self.network.node_base_v
         return magnitude[magnitude > 0.2]
+
+    def _bus_voltage_v(self, bus: str) -> np.ndarray:
+        """Return `voltage_v` without the network's names, which take time to list."""
+        circuit = self.network._circuit
+        return self.phasors[: len(circuit.blocks.node_slots)][circuit.blocks.node_slots // LANES == circuit.buses[bus]]
+
+    def _unit_current_a(self, number: int) -> np.ndarray:
+        first = len(self.network.node_base_v) + 3 + 3 * number
+        return self.phasors[first : first + 3]
 
 
 def exchange_meter(feeder: Feeder, breaker_name: str) -> Meter:
@@ -82,57 +91,39 @@ def solve_steady_state(
     """
     network, frequency_hz = network or build_network(feeder), frequency_hz or feeder.nominal_hz
     meters = [Meter(bus=generator.bus, element=generator.name) for generator in feeder.generators]
-    targets_mva = np.array([complex(generator.p_mw, generator.q_mvar) for generator in feeder.generators])
+    targets_mva = np.array([complex(generator.p_mw, generator.q_mvar) for generator in feeder.generators], complex)
     held_meters = meters
     if exchange:
         held_meters = [exchange_meter(feeder, exchange.breaker), *meters[1:]]
         targets_mva[0] = exchange.export_mva
-    matrix = np.array([network.meter_matrix(meter) for meter in held_meters])
-    matrix = matrix.reshape(6 * len(meters), len(network.nodes) + len(network.closed))
-    rows, states = np.divmod(np.flatnonzero(matrix), matrix.shape[1])
-    readers = Entries(rows, states, matrix[rows, states])
+    places = np.array([network._place_of(meter) for meter in held_meters], np.int64).reshape(-1, 2)
+    emfs_v = np.array([source_phasors_v(feeder.source), BALANCED])
 
-    state = _solve_at_fixed_taps(feeder, network, frequency_hz, readers, targets_mva)
+    state = _solve_at_fixed_taps(feeder, network, frequency_hz, emfs_v, places, targets_mva)
     for _ in range(_MAX_TAP_ROUNDS):
         regulators = tuple(_moved(regulator, state) for regulator in feeder.regulators)
         if regulators == feeder.regulators:
             break
         feeder = feeder.but(regulators=regulators)
-        state = _solve_at_fixed_taps(feeder, network.with_taps(regulators), frequency_hz, readers, targets_mva)
+        state = _solve_at_fixed_taps(feeder, network.with_taps(regulators), frequency_hz, emfs_v, places, targets_mva)
     if exchange:
-        power_mva = state.power_mva(meters[0])
+        power_mva = complex(np.vdot(state._unit_current_a(0), state._bus_voltage_v(feeder.protected.bus))) / 1e6
         feeder = feeder.with_protected(p_mw=power_mva.real, q_mvar=power_mva.imag)
     return replace(state, feeder=feeder)
 
 
 def _solve_at_fixed_taps(
-    feeder: Feeder, network: Network, frequency_hz: float, readers: Entries, targets_mva: np.ndarray
+    feeder: Feeder,
+    network: Network,
+    frequency_hz: float,
+    emfs_v: np.ndarray,
+    places: np.ndarray,
+    targets_mva: np.ndarray,
 ) -> SteadyState:
-    derivative, node_count = 2j * math.pi * frequency_hz, len(network.nodes)
-    branch_count = len(network.closed)
-    admittance = network._branch_entries(network.block_admittance(derivative, network.closed))
-    to_currents = admittance.times(network.incidence)
-    factors = factored(splu(network._nodal_matrix(derivative, to_currents)), to_currents)
-
-    # The network is linear, so one solution for each EMF spans them all. Their branches come first.
-    count = len(feeder.generators)
-    responses = np.empty((1 + count, node_count + branch_count), complex)
-    for unit, response in enumerate(responses):
-        emfs = np.zeros(branch_count, complex)
-        emfs[3 * unit : 3 * unit + 3] = BALANCED if unit else source_phasors_v(feeder.source)
-        respond(factors, to_currents.transposed.apply(emfs, node_count), response)
-        response[node_count:] += admittance.apply(emfs, branch_count)
-    readings_per_emf = np.empty((6 * count, count), complex)
-    for g in range(count):
-        readings_per_emf[:, g] = readers.apply(responses[1 + g], 6 * count)
-    targets = Targets(targets_mva.astype(complex) * 1e6, readers, readings_per_emf)
-
-    # Starting from no load keeps the search on the high-voltage solution.
-    phase_currents = responses[:, node_count + 3 : node_count + 3 + 3 * count].reshape(1 + count, count, 3)
-    currents = (phase_currents @ BALANCED.conj()).T
-    emf_v = np.linalg.solve(currents[:, 1:], -currents[:, 0])
-    phasors, system = np.empty_like(responses[0]), np.empty((2 * count, 2 * count + 1))
-    if iterate(factors, responses, network.legs.records, network.node_base_v, targets, emf_v, phasors, system):
+    blocks, ordering = network._circuit.blocks, network._ordering
+    factors = factor(blocks, ordering, 2j * math.pi * frequency_hz, network.closed)
+    phasors, emf_v = np.empty(len(blocks.node_slots) + len(network.closed), complex), np.zeros(len(places), complex)
+    if solve(blocks, ordering, factors, emfs_v, places, targets_mva * 1e6, emf_v, phasors):
         return SteadyState(feeder, network, frequency_hz, phasors, emf_v)
     raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the load, the power or the mismatch.")
 
@@ -141,8 +132,11 @@ def _moved(regulator: Regulator, state: SteadyState) -> Regulator:
     control = regulator.control
     if control is None:
         return regulator
-    drop_v = complex(control.r_ohm, control.x_ohm) * state.current_a(regulator.name)
-    base_v = state.network.node_base_v[state.network.bus_nodes(regulator.to_bus, regulator.phases)]
-    error_pu = control.target_pu - np.abs(state.voltage_v(regulator.to_bus, regulator.phases) - drop_v) / base_v
-    steps = np.where(np.abs(error_pu) > control.band_pu / 2, np.round(error_pu / regulator.step_pu), 0)
-    return regulator.but(taps=tuple(np.clip(regulator.taps + steps, -control.max_tap, control.max_tap).tolist()))
+    network, taps, compensator_ohm = state.network, [], complex(control.r_ohm, control.x_ohm)
+    for phase, tap, branch in zip(regulator.phases, regulator.taps, network.branches[regulator.name], strict=True):
+        node, current_a = network.nodes[regulator.to_bus, phase], state.phasors.item(len(network.nodes) + branch)
+        sensed_v = abs(state.phasors.item(node) - compensator_ohm * current_a)
+        error_pu = control.target_pu - sensed_v / network.node_base_v.item(node)
+        steps = round(error_pu / regulator.step_pu) if abs(error_pu) > control.band_pu / 2 else 0
+        taps.append(float(min(max(tap + steps, -control.max_tap), control.max_tap)))
+    return regulator if tuple(taps) == regulator.taps else regulator.but(taps=tuple(taps))

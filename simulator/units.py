@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..records.errors import InputError, suggest
+from ._sums import Layout
+from ._vectors import LANES
 from .actions import Command, FormGrid, HoldTorque, Setpoint
 from .controls import CONSTANT, EXCITER, GOVERNOR, start_exciter, start_governor
 from .generator import DieselGovernor, Generator
@@ -16,7 +18,7 @@ from .steady_state import SteadyState
 
 
 class Units(NamedTuple):
-    """One record for each generator. `terminals` has the states of its va, vb, vc, ia, ib and ic."""
+    """One record for each generator. `terminals` has the slots of its voltages and of its currents."""
 
     rotors: np.ndarray
     d_axes: np.ndarray
@@ -28,25 +30,24 @@ class Units(NamedTuple):
     terminals: np.ndarray
 
 
-def start_units(start: SteadyState, turn: complex, step_s: float) -> Units:
+def start_units(start: SteadyState, turn: complex, step_s: float, layout: Layout) -> Units:
     """Return the units in steady state, at the step where the source's phase A stands at `turn`."""
-    feeder, network = start.feeder, start.network
+    feeder, buses, bus_kv = start.feeder, start.network._circuit.buses, start.feeder.bus_kv()
     count, speed = len(feeder.generators), start.frequency_hz / feeder.nominal_hz
     delays_s = [g.governor.delay_s for g in feeder.generators if isinstance(g.governor, DieselGovernor)]
     delay_slots = 1 << round(max(delays_s, default=0) / step_s).bit_length()
     records = (np.zeros(count, dtype) for dtype in (ROTOR, AXIS, AXIS, EXCITER, GOVERNOR, INVERTER))
-    units = Units._make([*records, np.zeros((count, delay_slots)), np.zeros((count, 6), np.uint32)])
+    units = Units._make([*records, np.zeros((count, delay_slots)), np.zeros((count, 2), np.int64)])
     for g, generator in enumerate(feeder.generators):
-        nodes = network.bus_nodes(generator.bus)
-        units.terminals[g] = nodes + [len(network.nodes) + branch for branch in network.branches[generator.name]]
-        base_v = network.node_base_v[nodes[0]]
+        units.terminals[g] = layout.present + LANES * buses[generator.bus], layout.currents + LANES * (1 + g)
+        base_v = bus_kv[generator.bus] * 1e3 / math.sqrt(3)
         base_a = generator.mva * 1e6 / (3 * base_v)
         rotor = units.rotors[g]
         rotor["peak_v"] = math.sqrt(2) * base_v
         rotor["per_peak_v"], rotor["per_peak_a"] = 1 / rotor["peak_v"], 1 / (math.sqrt(2) * base_a)
         rotor["base_rad_s"], rotor["speed"] = 2 * np.pi * feeder.nominal_hz, speed
-        current_pu = complex(np.vdot(BALANCED, start.current_a(generator.name))) / 3 / base_a * turn
-        emf_pu = start.emf_v[g] / base_v * turn
+        current_pu = complex(np.vdot(BALANCED, start._unit_current_a(g))) / 3 / base_a * turn
+        emf_pu = start.emf_v.item(g) / base_v * turn
         if generator.machine:
             start_machine(rotor, units.d_axes[g], units.q_axes[g], generator.machine, emf_pu, current_pu, step_s)
         elif generator.inverter:
@@ -54,7 +55,7 @@ def start_units(start: SteadyState, turn: complex, step_s: float) -> Units:
                 raise InputError(
                     f"{generator.name}: its power needs {abs(current_pu):.3g} pu of current, over its limit. Lower it."
                 )
-            start_inverter(units.inverters[g], generator.inverter, feeder.nominal_hz, speed, emf_pu, current_pu)
+            start_inverter(units.inverters[g], generator.inverter, feeder.nominal_hz, speed, emf_pu, current_pu, step_s)
     return units
 
 
@@ -67,7 +68,7 @@ def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle
         speed, torque, voltage, reactive = last_cycle[:, g].mean(axis=0)
         rotor["drive_torque"] = torque
         # Join the double-frequency speed ripple at its present value, or the rotor would swing by it.
-        acceleration = (torque - last_cycle[:, g, 1]) / (2 * rotor["inertia_s"])
+        acceleration = (torque - last_cycle[:, g, 1]) * rotor["per_twice_inertia_s"]
         ripple = (np.cumsum(acceleration) - acceleration / 2) * step_s
         rotor["speed"] += ripple[-1] - ripple.mean()
         rotor["old_acceleration"], rotor["acceleration"] = acceleration[-2:]

@@ -8,8 +8,8 @@ stages:
       data/stamps/transition.txt, data/feeders, data/models,
       __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/scores.py, features, models/dataset.py,
       models/settings.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_mlflow, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py,
-      pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/_garbage.py, pipeline/_mlflow, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py,
+      pipeline/cli.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
       pipeline/stages/transition.py, pipeline/study_folder.py, records/_code_pages.py, records/_console.py,
       records/_units.py, records/errors.py, records/files.py, records/naming.py, records/record.py,
       records/recording.py, records/table_layout.py, records/text.py, relay, simulator, studies/location/settings.py,
@@ -25,10 +25,11 @@ stages:
     deps: [
       data/stamps/location.txt, data/feeders,
       __init__.py, evaluation/figures.py, evaluation/model_card.py, features, models/settings.py, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
-      pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py, pipeline/mlflow_store.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/stages/location.py, pipeline/study_folder.py, records, relay,
-      simulator, studies/location, studies/reproduction/tables.py, studies/transition/settings.py,
+      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
+      pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py, pipeline/mlflow_store.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/stages/location.py,
+      pipeline/study_folder.py, records, relay, simulator, studies/location, studies/reproduction/tables.py,
+      studies/transition/settings.py,
     ]
     params: [location, simulate.ambient, simulate.instrument]
     outs:
@@ -40,13 +41,13 @@ stages:
     deps: [
       data/stamps/unseen.txt, data/features, data/recorded_training, data/recorded_testing,
       __init__.py, evaluation/model_card.py, evaluation/scores.py, features, models, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_mlflow, pipeline/_shipped.py,
-      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
+      pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py,
+      pipeline/_mlflow, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_training.py, pipeline/cards.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
       records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator/_compositions/families.py, simulator/_waves.py, simulator/elements.py,
-      simulator/grid.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      records/text.py, relay, simulator/_compositions/families.py, simulator/_constants.py, simulator/elements.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [evidence, detectors, sample, security_target]
     outs:

@@ -8,13 +8,12 @@ from scipy.special import expit
 from ...relay.network import Layer, forward
 from ...relay.summaries import squash
 from ..dataset import Events
+from ..frame_sampling import _ISLAND_SHOWS_S, _UNMIRRORED, _fading
 from . import variations
 from .history import Batch, History
 from .inputs import FREQUENCY, SUMMARIES
 
 _ISLAND_SHARE = 0.3
-#: The first frame after the opening holds almost nothing of it.
-_ISLAND_SHOWS_S = 0.012
 #: Once an island's score has been this high a relay has tripped, and the later frames matter little.
 _SURE_SCORE, _AFTER_TRIP_WEIGHT, _BEFORE_TRIP_WEIGHT = 6.0, 0.1, 0.2
 _ALARM_WEIGHT, _ALARM_SCORE = 100.0, 1.0
@@ -26,8 +25,6 @@ _DRAWN_AT_ONCE = 1 << 16
 #: Rare islands would earn only a modest score, though no grid's frequency steps this far and stays.
 _CERTAIN_STEP_HZ, _CERTAIN_MARGIN = 3.0, 6.0
 _STAYING_BOXES, _EARLIER_BOX = 3, 8
-# Faults and sags are far from linear, so their mirror image is no real event.
-_UNMIRRORED = ("fault", "sag")
 
 
 class Lesson(NamedTuple):
@@ -43,7 +40,7 @@ class _Urn:
 
     def __init__(self, weights: np.ndarray, rng: np.random.Generator) -> None:
         self._totals, self._rng = np.cumsum(weights, dtype=float), rng
-        self._drawn = np.empty(0, int)
+        self._drawn, self.has_any = np.empty(0, int), bool(self._totals[-1])
 
     def take(self, count: int) -> np.ndarray:
         if len(self._drawn) < count:
@@ -67,11 +64,13 @@ class Sampler:
         self._onsets = history.starts[:-1] + np.bincount(history.event, event_age_s < 0, len(events)).astype(int)
         self._is_island = island_age_s > 0
         self._usual = np.where(event_age_s < 0, 0.1, 0.15 + _fading(event_age_s))
-        self._usual[self._is_island] = (_fading(island_age_s) * (island_age_s > _ISLAND_SHOWS_S))[self._is_island]
+        self._usual[self._is_island] = (_fading(island_age_s) * (island_age_s > _ISLAND_SHOWS_S[0]))[self._is_island]
         self._set_weights(self._usual)
 
         is_calm = table["kind"].eq("quiet").to_numpy(bool)[history.event] & ~self._is_island
         self._calm = _Urn(is_calm, rng) if is_calm.any() else None
+        # A small part of the events may lack a class.
+        self._island_share = _ISLAND_SHARE if self._islands.has_any and self._others.has_any else self._islands.has_any
         self._disturbed = _Urn(self._usual * ~self._is_island, rng)
 
     def favour_errors(self, layers: tuple[Layer, ...]) -> None:
@@ -85,7 +84,7 @@ class Sampler:
 
     def draw(self, count: int) -> Lesson:
         rng, history = self._rng, self._history
-        is_island = rng.random(count) < _ISLAND_SHARE
+        is_island = rng.random(count) < self._island_share
         rows = np.empty(count, int)
         rows[is_island] = self._islands.take(int(is_island.sum()))
         rows[~is_island] = self._others.take(int((~is_island).sum()))
@@ -98,7 +97,7 @@ class Sampler:
             # Islands come early in their records. This gives them a past, so that its absence is no sign of one.
             self._superpose(batch, rng.random(count) < _BACKGROUND_SHARE, self._calm)
         variations.make_passive(batch, np.flatnonzero(~is_island & (rng.random(count) < _PASSIVE_SHARE)), rng)
-        # In a fault the frequency can do so too, while the grid is still there.
+        # In a fault the frequency can leap while the grid is still there, so only other islands are certain.
         is_certain = is_island & self._may_mirror[history.event[rows]] & _has_left_the_grid(batch)
         margins = np.float32(_CERTAIN_MARGIN) * is_certain
         return Lesson(squash(SUMMARIES.from_boxes(*batch)), is_island, margins)
@@ -136,7 +135,3 @@ def _has_left_the_grid(batch: Batch) -> np.ndarray:
     frequency_hz = batch.boxes[:, :, FREQUENCY] * SUMMARIES.changes[FREQUENCY].scale
     steps_hz = frequency_hz[:, :_STAYING_BOXES] - frequency_hz[:, _EARLIER_BOX, None]
     return np.maximum(steps_hz.min(axis=1), -steps_hz.max(axis=1)) > _CERTAIN_STEP_HZ
-
-
-def _fading(age_s: np.ndarray) -> np.ndarray:
-    return 0.15 / (0.1 + np.abs(age_s)) ** 1.2

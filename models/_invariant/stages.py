@@ -1,6 +1,7 @@
 """Set the stages, with thresholds that rest on the whole tail of the validation events' scores."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...records.errors import InputError
 from ...relay.network import Network
 from ...relay.scored import Stage, trailing_mean
 from ..dataset import Events
-from ..thresholds import allowed_false_trips
+from ..thresholds import _allowed_of
 
 #: The last stage is the one that a deep fault does not restrain.
 _WINDOWS_S = (0.05, 0.2, 1.0, 0.3)
@@ -30,9 +31,9 @@ def tail_threshold(peaks: np.ndarray, rate: float) -> float:
     return float(highest[count]) + mean_excess * math.log(count / len(peaks) / rate)
 
 
-def with_stages(network: Network, events: Events, security_target: float) -> Network:
+def with_stages(network: Network, parts: Sequence[Events], security_target: float) -> Network:
     """Set each stage by its own tail, then raise them all if the events themselves need it."""
-    peaks = _peaks(network, events.where(np.isnan(events.island_s)))
+    peaks = np.vstack([_peaks(network, parts[part]) for part in range(len(parts))])
     # A target of 100% has no quantile.
     rate = 1 - security_target or 1 / (10 * len(peaks))
     thresholds = np.array(
@@ -46,7 +47,7 @@ def with_stages(network: Network, events: Events, security_target: float) -> Net
             "No validation event without an island lasts 0.4 s, so its stages cannot be set. Add longer ones."
         )
     excesses = np.sort((peaks - thresholds).max(axis=1))[::-1]
-    quiet = excesses[min(allowed_false_trips(events, security_target), len(excesses) - 1)]
+    quiet = excesses[min(_allowed_of(len(peaks), security_target), len(excesses) - 1)]
     thresholds += max(quiet + _RESOLUTION, 0)
     stages = tuple(
         Stage(window_s, round(threshold, 4))
@@ -57,7 +58,8 @@ def with_stages(network: Network, events: Events, security_target: float) -> Net
 
 
 def _peaks(network: Network, events: Events) -> np.ndarray:
-    """Return the highest threshold at which each stage would trip, of shape (n_events, n_stages)."""
+    """Return the highest threshold at which each stage would trip, for each event without an island."""
+    events = events.where(np.isnan(events.island_s))
     peaks = np.full((len(events), len(_WINDOWS_S)), -np.inf)
     for row, frames in zip(peaks, events.frames, strict=True):
         for stretch in frames.stretches():

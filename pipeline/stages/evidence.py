@@ -1,16 +1,17 @@
 """Put one detector to further tests: unseen feeders, a long quiet grid, and the loss of each index."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...evaluation.evidence import reliance
 from ...evaluation.leakage import pre_event_auc
 from ...evaluation.scores import summarise
 from ...features.extractor import extract
-from ...models.dataset import Events, Outcomes
-from ...models.training import train_detector
+from ...models.dataset import Outcomes
 from ...records.files import write_json
 from ...relay.detector import Detector
 from ...relay.model_file import load_model
@@ -19,8 +20,9 @@ from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot
 from ...simulator.settings import EventSettings
 from .._feeders import load_feeders
-from ..dataset_files import load_split
-from ..parallel import map_shards, stream_shards
+from .._training import train_on_project
+from ..dataset_files import _Split, load_split
+from ..parallel import Job, map_shards
 from ..params import Params
 from ..project import Project
 
@@ -30,9 +32,24 @@ _RELIANCE_EVENTS, _TEST_EVENTS = 300, 2000
 _FIRST_AMBIENT_EVENT = 1 << 40
 
 
-def _without_feeder(params: Params, train: Events, validation: Events, test: Events) -> Outcomes:
-    detector, _ = train_detector(params.recipe(params.evidence.detector), train, validation, params.security_target)
-    return test.outcomes(detector)
+def _without_feeder(project: Project, params: Params, feeder: str, train_events: int) -> Outcomes:
+    def others(table: pd.DataFrame) -> np.ndarray:
+        return (table["feeder"] != feeder).to_numpy()
+
+    recipe = params.recipe(params.evidence.detector)
+    detector, _ = train_on_project(project, recipe, params.sample, params.security_target, train_events, others)
+    test = _Split(project, "test")
+    return test.load(np.flatnonzero(~others(test.table.head(_TEST_EVENTS)))).outcomes(detector)
+
+
+def _leakage_and_reliance(project: Project, detector: Detector, train_events: int) -> dict[str, Any]:
+    train, test = load_split(project, "train", train_events), load_split(project, "test", _TEST_EVENTS)
+    found = {"pre_event_auc": round(pre_event_auc(train, test), 4)}
+    return found | {"reliance": reliance(detector, load_split(project, "validation", _RELIANCE_EVENTS))}
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
 
 
 def _trips_on_ambient(detector: Detector, slot: Slot, feeder: Feeder, settings: EventSettings) -> bool:
@@ -41,34 +58,21 @@ def _trips_on_ambient(detector: Detector, slot: Slot, feeder: Feeder, settings: 
 
 
 def run(project: Project, params: Params) -> None:
-    settings, compute, sample = params.evidence, params.compute, params.sample
+    settings, compute = params.evidence, params.compute
     detector = load_model(project.model(settings.detector)).detector
-    limits = {
-        "train": min(sample.train, settings.train_events or sample.train),
-        "validation": sample.validation,
-        "test": _TEST_EVENTS,
-    }
-    train, validation, test = (load_split(project, name, limit) for name, limit in limits.items())
-    found: dict[str, Any] = {
-        "detector": settings.detector,
-        "pre_event_auc": round(pre_event_auc(train, test), 4),
-        "reliance": reliance(detector, validation.where(np.arange(len(validation)) < _RELIANCE_EVENTS)),
-    }
-
-    names = sorted(set(validation.table["feeder"]) & set(test.table["feeder"]))
-    if settings.unseen_feeders and len(names) > 1:
-        folds = (
-            (
-                params,
-                *(x.where(x.table["feeder"] != name) for x in (train, validation)),
-                test.where(test.table["feeder"] == name),
-            )
-            for name in names
-        )
-        outcomes = list(stream_shards(_without_feeder, folds, len(names), compute, "Leaving each feeder out"))
+    train_events = min(settings.train_events or params.sample.train, len(_Split(project, "train").table))
+    validated, tested = (
+        set(_Split(project, name).table["feeder"].head(_TEST_EVENTS)) for name in ("validation", "test")
+    )
+    names = sorted(validated & tested) if settings.unseen_feeders and len(validated & tested) > 1 else []
+    tasks: list[Job] = [(_without_feeder, project, params, name, train_events) for name in names]
+    tasks.append((_leakage_and_reliance, project, detector, min(train_events, _TEST_EVENTS)))
+    *outcomes, checks = map_shards(_call, tasks, compute.but(scheduler=None), "Leaving each feeder and index out")
+    found: dict[str, Any] = {"detector": settings.detector, **checks}
+    if names:
         pooled = Outcomes(np.concatenate([o.trip_s for o in outcomes]), np.concatenate([o.island_s for o in outcomes]))
         found["unseen_feeders"] = dict(zip([*names, "all together"], map(summarise, [*outcomes, pooled]), strict=True))
-        found["train_events"] = len(train)
+        found["train_events"] = train_events
 
     feeders = list(load_feeders(project, params.simulate).items())
     jobs = [

@@ -8,20 +8,15 @@ import hashlib
 import json
 import sys
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ... import __version__
-from ...models.dataset import Events
-from ...models.settings import Candidates, DamicoreSettings, SvdLdaSettings, fixed_detector
+from ...models.settings import fixed_detector
 from ...records.errors import InputError
 from ...relay.model_file import Model, model_to_json, save_model
 from .._dvc.code import stage_software
-from ..dataset_files import Dataset, data_hash, describe_events, load_split
+from ..dataset_files import Dataset, data_hash
 from ..parallel import map_shards
 from ..params import Params
 from ..project import Project
@@ -29,23 +24,13 @@ from ..project import Project
 _SEAL = "inputs_hash"
 
 
-@lru_cache(maxsize=1)
-def _splits(project: Project, train_limit: int, validation_limit: int, _data_hash: str) -> tuple[Events, Events]:
-    return load_split(project, "train", train_limit), load_split(project, "validation", validation_limit)
-
-
 def _train(project: Project, params: Params, name: str, provenance: dict[str, Any], inputs: str) -> None:
-    from ...models.training import train_detector
+    from .._training import train_on_project
 
-    train, validation = _splits(project, params.sample.train, params.sample.validation, provenance["data_hash"])
-    recipe, most = params.recipe(name), params.sample.theses
-    if most and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
-        train, validation = (events.where(np.arange(len(events)) < most) for events in (train, validation))
     try:
-        detector, notes = train_detector(recipe, train, validation, params.security_target)
+        detector, notes = train_on_project(project, params.recipe(name), params.sample, params.security_target)
     except InputError as error:
         raise InputError(f"detectors.{name}: {error}") from None
-    notes["trained_on"] = describe_events(pd.concat([train.table, validation.table]))
     _save(project, Model(name, detector, provenance | notes), inputs)
 
 

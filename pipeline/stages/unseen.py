@@ -1,48 +1,42 @@
 """Train one detector again without each family of compositions, and score it on that family, into reports/unseen."""
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 
 from ...evaluation.scores import Metrics, summarise
-from ...models.dataset import Events, Outcomes
-from ...models.training import train_detector
+from ...models.dataset import Outcomes
 from ...records.errors import InputError
 from ...records.files import write_table
 from ...simulator._compositions.families import SEPARATOR
-from ..dataset_files import Dataset, data_hash, load_split
+from .._training import train_on_project
+from ..dataset_files import Dataset, _Split
 from ..parallel import map_shards
 from ..params import Params
 from ..project import Project
 from ..study_folder import log_study_folder, study_folder
 
 
-@lru_cache(maxsize=1)
-def _splits(project: Project, train_limit: int, validation_limit: int, _data_hash: str) -> tuple[Events, ...]:
-    limits = {"train": train_limit, "validation": validation_limit, "test": train_limit}
-    return tuple(load_split(project, name, limit) for name, limit in limits.items())
-
-
-def _column(events: Events, name: str) -> pd.Series:
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
     """Recordings belong to no family."""
-    return events.table.reindex(columns=[name])[name].fillna("").astype(str)
+    return table.reindex(columns=[name])[name].fillna("").astype(str)
 
 
 def _without_family(project: Project, params: Params, family: str) -> Metrics:
     """Every event that contains the family is left out, so its events of all three splits are new to the detector."""
-    train, validation, test = splits = _splits(
-        project, params.sample.train, params.sample.validation, data_hash(project)
-    )
-    kept = [
-        events.where(np.array([family not in names.split(SEPARATOR) for names in _column(events, "families")]))
-        for events in (train, validation)
-    ]
-    detector, _ = train_detector(params.recipe(params.evidence.detector), kept[0], kept[1], params.security_target)
-    tried = [events.where(_column(events, "family") == family) for events in splits]
-    tried.append(test.where(~np.isnan(test.island_s)))
-    trips_s = np.concatenate([events.outcomes(detector).trip_s for events in tried])
-    return summarise(Outcomes(trips_s, np.concatenate([events.island_s for events in tried])))
+
+    def others(table: pd.DataFrame) -> np.ndarray:
+        return np.array([family not in names.split(SEPARATOR) for names in _column(table, "families")])
+
+    recipe = params.recipe(params.evidence.detector)
+    detector, _ = train_on_project(project, recipe, params.sample, params.security_target, choose=others)
+    trips_s, islands_s = [], []
+    for name in ("train", "validation", "test"):
+        split = _Split(project, name)
+        is_island = split.table["island_s"].notna()
+        rows = np.flatnonzero((_column(split.table, "family") == family) | (is_island & (name == "test")))
+        trips_s += [detector.trip_s(frames) for frames in split.frames(rows)]
+        islands_s += split.table["island_s"].iloc[rows].tolist()
+    return summarise(Outcomes(np.array(trips_s, float), np.array(islands_s, float)))
 
 
 def run(project: Project, params: Params) -> None:

@@ -80,7 +80,7 @@ def test_a_moved_project_keeps_its_models_and_leaves_nothing_behind(project, tmp
     moved = project.rename(project.with_name("renamed"))
     assert model_of_run(Project(moved), parents(moved)[0].info.run_id, None)[0].name == "recommended"
     assert mlflow.pyfunc.load_model(ALIAS).metadata.run_id
-    moved = moved.rename(project.with_name("feeder%20a #1?"))
+    moved = moved.rename(project.with_name("feeder%20a #1"))
     change_result(moved)
     assert "Logged" in track(moved)
     assert model_of_run(Project(moved), parents(moved)[0].info.run_id, None)[0].name == "recommended"

@@ -1,0 +1,71 @@
+"""Train a detector on a project's events, with no more of them in memory than `sample` allows."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.dataset import Events
+from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
+from ..models.train_network import _train_in_parts
+from ..models.training import train_detector
+from ..relay.detector import Detector
+from .dataset_files import _Split, describe_events
+from .params import Sample
+from .project import Project
+
+#: From a table of events to those that are used.
+Choice = Callable[[pd.DataFrame], np.ndarray]
+
+
+class Parts(Sequence[Events]):
+    """Some rows of a split, in parts of nearly one size. Each part is read from disk whenever it is asked for."""
+
+    def __init__(self, split: _Split, rows: np.ndarray, most_in_part: int) -> None:
+        count = max(math.ceil(len(rows) / most_in_part), 1)
+        # Recordings come first, and by name. In a part of their own, the later parts would outweigh them.
+        is_recorded = (split.table["feeder"] == "recordings").to_numpy()[rows]
+        simulated = reversed(np.array_split(rows[~is_recorded], count))
+        self._split, self._rows = (
+            split,
+            [np.append(rows[is_recorded][k::count], own) for k, own in enumerate(simulated)],
+        )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self._split.load(self._rows[number])
+
+
+def train_on_project(
+    project: Project,
+    recipe: Recipe,
+    sample: Sample,
+    security_target: float,
+    most_events: int | None = None,
+    choose: Choice | None = None,
+) -> tuple[Detector, dict[str, Any]]:
+    """Of the first `most_events` of the training split, and of the validation split, use those that `choose` picks."""
+    splits = [_Split(project, name) for name in ("train", "validation")]
+    rows = [np.flatnonzero(choose(split.table)) if choose else np.arange(len(split.table)) for split in splits]
+    if most_events:
+        rows[0] = rows[0][rows[0] < most_events]
+    limits = sample.train, sample.validation
+    if isinstance(recipe, NetworkSettings) and recipe.inputs == "invariant":
+        train, validation = (Parts(split, chosen, sample.train) for split, chosen in zip(splits, rows, strict=True))
+        detector, notes = _train_in_parts(recipe, train, len(rows[0]), validation, security_target)
+        notes["security_target"] = security_target
+    else:
+        if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
+            limits = tuple(min(limit, sample.theses) for limit in limits)
+        rows = [chosen[:limit] for chosen, limit in zip(rows, limits, strict=True)]
+        if isinstance(recipe, TunedRelays):
+            # They are set on the validation split alone.
+            rows[0] = rows[0][:0]
+        train, validation = (split.load(chosen) for split, chosen in zip(splits, rows, strict=True))
+        detector, notes = train_detector(recipe, train, validation, security_target)
+    used = pd.concat([split.table.iloc[chosen] for split, chosen in zip(splits, rows, strict=True)])
+    return detector, notes | {"trained_on": describe_events(used)}

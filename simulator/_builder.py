@@ -1,0 +1,188 @@
+"""Write a feeder's elements as the rows that `_blocks.assemble` takes."""
+
+import math
+from collections.abc import Collection
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..records.errors import InputError, suggest
+from ._blocks import ELEMENT_COLUMNS, LEG_COLUMNS, NEGLIGIBLE_PU, NO_LOAD, Blocks, assemble
+from ._vectors import LANES
+from .actions import Fault
+from .elements import PHASES, LineType, Load, Shunt, Transformer, Winding
+from .feeder import SOURCE, Feeder
+from .generator import Generator
+from .inverter import CURRENT_GAIN_PU
+from .loads import LEG, VOLTAGE_EXPONENTS
+
+_UNGROUNDED_PU = 1e4
+_NO_SIDE, _NO_LINE = (-1, -1, 0, 0.0), (0, 0.0)
+_NO_MATRICES = np.zeros((3, 3, 3))
+
+Side = tuple[int, int, int, float]
+
+
+class Circuit(NamedTuple):
+    """Blocks, with the number of each bus and the group of each named element. A star point is a bus of its own."""
+
+    blocks: Blocks
+    buses: dict[str, int]
+    groups: dict[str, int]
+    star_points: Collection[str]
+    #: The first groups are those of the EMFs and the lines, whose phases are coupled.
+    coupled_count: int
+
+
+class Builder:
+    def __init__(self, feeder: Feeder) -> None:
+        self._feeder, self._kv = feeder, feeder.bus_kv()
+        self._buses = dict(zip(self._kv, range(len(self._kv)), strict=True))
+        self._groups: dict[str, int] = {}
+        self._star_points: set[str] = set()
+        self._elements: list[float] = []
+        self._legs: list[float] = []
+        self._per_km, self._load_legs = [_NO_MATRICES], 0
+        self._open: list[int] = []
+
+    def add_source(self) -> None:
+        source = self._feeder.source
+        r0_ohm = source.r_ohm if source.r0_ohm is None else source.r0_ohm
+        common_ohm = (r0_ohm - source.r_ohm) / 3, ((source.x0_ohm or source.x_ohm) - source.x_ohm) / 3
+        self._add_emf(SOURCE, source.bus, source.r_ohm, source.x_ohm, *common_ohm)
+
+    def add_generator(self, generator: Generator) -> None:
+        name, bus, base_ohm = generator.name, generator.bus, self._kv[generator.bus] ** 2 / generator.mva
+        if machine := generator.machine:
+            x_ohm = machine.mean_subtransient_pu * base_ohm
+            common_x_ohm = (machine.xl_pu * base_ohm - x_ohm) / 3
+            self._add_emf(name, bus, machine.ra_pu * base_ohm, x_ohm, machine.neutral_ohm, common_x_ohm)
+        elif inverter := generator.inverter:
+            common_r_ohm = (_UNGROUNDED_PU - CURRENT_GAIN_PU) / 3 * base_ohm
+            self._add_emf(name, bus, CURRENT_GAIN_PU * base_ohm, inverter.filter_pu * base_ohm, common_r_ohm, 0.0)
+
+    def add_lines(self) -> None:
+        buses, types = self._buses, {}
+        for line in self._feeder.lines:
+            if (kind := (line.type, len(line.phases))) not in types:
+                types[kind] = len(self._per_km)
+                self._per_km.append(_per_km(self._feeder.line_types[line.type], len(line.phases)))  # pyright: ignore[reportArgumentType]
+            sides = buses[line.from_bus], -1, 0, 1.0, buses[line.to_bus], -1, 0, -1.0
+            self._add(line.name, line.phases, (*sides, types[kind], line.length_km, 0.0, 0.0, 0.0, 0.0))
+
+    def add_transformer(self, bank: Transformer) -> None:
+        from_is_high = bank.from_kv >= bank.to_kv
+        mixed = (bank.from_connection == "delta") != (bank.to_connection == "delta")
+        from_v = _winding_v(bank.from_kv * bank.from_tap_pu, bank.from_connection)
+        to_v = _winding_v(bank.to_kv * bank.to_tap_pu, bank.to_connection)
+        ohm_per_pct = to_v**2 / (bank.mva * 1e6 / len(bank.phases)) / 100
+        primary = self._winding(bank, bank.from_bus, bank.from_connection, mixed and from_is_high, to_v / from_v)
+        secondary = self._winding(bank, bank.to_bus, bank.to_connection, mixed and not from_is_high, -1.0)
+        ohms = bank.r_pct * ohm_per_pct, bank.x_pct * ohm_per_pct, 0.0, 0.0
+        self._add(bank.name, bank.phases, (*primary, *secondary, *_NO_LINE, *ohms))
+
+    def add_poles(self, name: str, from_bus: str, to_bus: str, phases: str, closed: bool) -> None:
+        sides = self._buses[from_bus], -1, 0, 1.0, self._buses[to_bus], -1, 0, -1.0
+        self._add(name, phases, (*sides, *_NO_LINE, NEGLIGIBLE_PU * self._kv[from_bus] ** 2, 0.0, 0.0, 0.0), closed)
+
+    def add_shunts(self, switched: Collection[str]) -> None:
+        loads, capacitors = self._feeder.loads, self._feeder.capacitors
+        for number, shunt in enumerate((*loads, *capacitors)):
+            bus = shunt.bus
+            if shunt.name in switched:
+                bus = self._inner_bus(shunt.name, shunt.bus)
+                self.add_poles(shunt.name, shunt.bus, bus, shunt.phases, shunt.closed)
+            elif not shunt.closed:
+                continue
+            legs = _leg_lanes(shunt.connection, shunt.phases)
+            if number < len(loads):
+                load: Load = loads[number]
+                facts = (
+                    load.kw / len(legs),
+                    load.kvar / len(legs),
+                    VOLTAGE_EXPONENTS[load.model],
+                    load.min_pu,
+                    load.max_pu,
+                )
+                self._load_legs += len(legs)
+            else:
+                facts = 0.0, -shunt.kvar / len(legs), NO_LOAD, 0.0, 0.0
+            for lanes in legs:
+                self._legs += self._buses[bus], *lanes, *facts
+
+    def add_fault(self, fault: Fault) -> None:
+        if fault.bus not in self._kv:
+            raise InputError(f"{self._feeder.name} has no bus '{fault.bus}'. {suggest(fault.bus, self._kv)}")
+        present = self._feeder.bus_phases().get(fault.bus, "")
+        if missing := [phase for phase in fault.phases if phase not in present]:
+            raise InputError(f"Bus {fault.bus} has no phase {missing[0]}. Choose another fault type or place.")
+        if fault.name in self._groups:
+            raise InputError(f"The name '{fault.name}' is taken. Give each fault a name of its own.")
+        ohm, to_ground = max(fault.ohm, NEGLIGIBLE_PU * self._kv[fault.bus] ** 2), fault.type.endswith("G")
+        # A branch between phases leads to the next one. Three such make a delta, where `ohm` is a star's.
+        phases = fault.phases if to_ground or fault.type == "ABC" else fault.type[0]
+        side, ohm = (self._buses[fault.bus], -1, int(not to_ground), 1.0), ohm * (3 if fault.type == "ABC" else 1)
+        self._add(fault.name, phases, (*side, *_NO_SIDE, *_NO_LINE, ohm, 0.0, 0.0, 0.0), closed=False)
+
+    def finish(self) -> tuple[Circuit, np.ndarray]:
+        """Return the circuit, and which of its branches are closed."""
+        blocks = assemble(
+            np.array(self._elements, float).reshape(-1, ELEMENT_COLUMNS),
+            np.array(self._per_km),
+            np.array(self._legs, float).reshape(-1, LEG_COLUMNS),
+            np.zeros(self._load_legs, LEG),
+            np.fromiter(self._kv.values(), float),
+            2 * math.pi * self._feeder.nominal_hz,
+        )
+        coupled_count = 1 + len(self._feeder.generators) + len(self._feeder.lines)
+        circuit = Circuit(blocks, self._buses, self._groups, self._star_points, coupled_count)
+        is_closed = np.ones(len(blocks.ends), bool)
+        for group in self._open:
+            is_closed[group] = False
+        return circuit, is_closed[blocks.branch_slots // LANES]
+
+    def _inner_bus(self, element: str, beside: str) -> str:
+        bus = f"{beside}\0{element}"
+        self._buses.setdefault(bus, len(self._buses))
+        self._kv[bus] = self._kv[beside]
+        return bus
+
+    def _winding(self, bank: Transformer, bus: str, connection: Winding, lags: bool, factor: float) -> Side:
+        if connection == "wye":
+            star_point = self._inner_bus(bank.name, bus)
+            self._star_points.add(star_point)
+            return self._buses[bus], self._buses[star_point], 0, factor
+        return self._buses[bus], -1, (2 if lags else 1) if connection == "delta" else 0, factor
+
+    def _add_emf(self, name: str, bus: str, *ohms: float) -> None:
+        self._add(name, PHASES, (self._buses[bus], -1, 0, -1.0, *_NO_SIDE, *_NO_LINE, *ohms))
+
+    def _add(self, name: str, phases: str, columns: tuple[float, ...], closed: bool = True) -> None:
+        self._groups[name] = group = len(self._elements) // ELEMENT_COLUMNS
+        self._elements += _lanes(phases)
+        self._elements += columns
+        if not closed:
+            self._open.append(group)
+
+
+def _winding_v(kv: float, connection: Winding) -> float:
+    return kv * 1e3 / (1 if connection == "delta" else math.sqrt(3))
+
+
+@cache
+def _lanes(phases: str) -> tuple[int, ...]:
+    return (*map(PHASES.index, phases), -1, -1)[:3]
+
+
+@cache
+def _leg_lanes(connection: str, phases: str) -> list[tuple[int, int]]:
+    legs = Shunt.model_construct(connection=connection, phases=phases).legs
+    return [(PHASES.index(leg[0]), PHASES.index(leg[-1])) for leg in legs]
+
+
+@lru_cache(maxsize=1024)
+def _per_km(line_type: LineType, phase_count: int) -> np.ndarray:
+    matrices = np.zeros((3, 3, 3))
+    matrices[:, :phase_count, :phase_count] = line_type.per_km(phase_count)
+    return matrices

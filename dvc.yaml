@@ -13,11 +13,11 @@ stages:
     deps: [
       data/stamps/simulate.txt, data/feeders,
       __init__.py, features/_filters.py, features/frames.py, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py,
-      pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/_code_pages.py, records/_console.py,
-      records/errors.py, records/files.py, records/record.py, records/text.py, simulator, studies/location/settings.py,
-      studies/transition/settings.py,
+      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
+      pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/simulate.py, records/_code_pages.py,
+      records/_console.py, records/errors.py, records/files.py, records/record.py, records/text.py, simulator,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate]
     outs: [data/events]
@@ -26,12 +26,12 @@ stages:
     cmd: islanding stage features
     deps: [
       data/stamps/features.txt, data/events,
-      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/features.py,
-      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, simulator/_constants.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/features.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     outs: [data/features]
 
@@ -39,11 +39,12 @@ stages:
     cmd: islanding stage recordings
     deps: [
       data/stamps/recordings.txt, "${recordings.folder}",
-      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/recordings.py, records, relay, simulator/_constants.py, simulator/elements.py, simulator/plan.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/recordings.py, records, relay, simulator/_constants.py, simulator/elements.py,
+      simulator/plan.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [recordings, simulate.splits, simulate.seed]
     outs: [data/recorded_training, data/recorded_testing]
@@ -52,7 +53,7 @@ stages:
     cmd: islanding stage train
     deps: [
       data/stamps/train.txt, data/features, data/recorded_training,
-      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py,
+      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
       pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py, records/errors.py,
@@ -83,8 +84,8 @@ stages:
     deps: [
       data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/typetest.json,
       __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
       pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
       pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py,
       records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
@@ -106,11 +107,11 @@ stages:
       data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
       "data/models/${evidence.detector}.json",
       __init__.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py, features, models,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
       studies/transition/settings.py,
     ]
     params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
@@ -124,12 +125,13 @@ stages:
       reports/plots, reports/trips.csv, reports/typetest.json,
       __init__.py, evaluation/evidence_plots.py, evaluation/figures.py, evaluation/model_card.py, evaluation/report.py,
       evaluation/scores.py, evaluation/zones.py, features, models/dataset.py, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py,
-      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/report.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py,
+      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py, records/_code_pages.py, records/_console.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py,
+      simulator/elements.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [detectors]
     outs: [reports/report.html]
@@ -187,7 +189,7 @@ stages:
       reports/typetest.json,
       LICENSE, __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py,
       evaluation/scores.py, features, models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_counts.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
+      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
       pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,
       pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,10 +72,11 @@ def _train_in_parts(
     train_count: int,
     validation: Sequence[Events],
     security_target: float,
+    scratch: Path | None = None,
 ) -> tuple[Network, dict[str, Any]]:
-    """Train the network of invariant inputs. It needs one part of each split at a time."""
+    """Train the network of invariant inputs. It needs one part in memory at a time, and room in `scratch`."""
     with threadpool_limits(1):
-        layers = fit_layers(settings, train, train_count)
+        layers = fit_layers(settings, train, train_count, scratch)
         network = _without_stages(settings, invariant.SUMMARIES, layers, invariant.RESTRAINT_INDEX)
         return with_stages(network, validation, security_target), _notes(network)
 

@@ -14,8 +14,11 @@ Row = dict[str, Any]
 def pack(rows: Sequence[Row], **arrays: list[np.ndarray]) -> bytes:
     """Return a shard: the rows, and each event's arrays end to end."""
     joined: dict[str, Any] = {name: np.concatenate(parts) for name, parts in arrays.items()}
-    ends = np.cumsum([len(part) for part in next(iter(arrays.values()), [])], dtype=np.int64)
-    np.savez(buffer := io.BytesIO(), rows=np.frombuffer(json.dumps(rows).encode(), np.uint8), ends=ends, **joined)
+    ends = {f"{name}_ends": np.cumsum([len(part) for part in parts], dtype=np.int64) for name, parts in arrays.items()}
+    # Formats 1 and 2 have one list of ends, which serves every array that has none of its own.
+    joined["ends"] = ends.pop(next(iter(ends))) if ends else np.empty(0, np.int64)
+    joined |= ends
+    np.savez(buffer := io.BytesIO(), rows=np.frombuffer(json.dumps(rows).encode(), np.uint8), **joined)
     return buffer.getvalue()
 
 
@@ -24,6 +27,17 @@ def unpack(source: Path | io.BytesIO, *names: str) -> Iterator[tuple[Any, ...]]:
     with np.load(source) as stored:
         rows, arrays = (
             json.loads(stored["rows"].tobytes()),
-            [np.split(stored[name], stored["ends"][:-1]) for name in names],
+            [
+                np.split(stored[name], stored[f"{name}_ends" if f"{name}_ends" in stored else "ends"][:-1])
+                for name in names
+            ],
         )
     return zip(rows, *arrays, strict=True)
+
+
+def holds(source: Path | io.BytesIO, name: str) -> bool:
+    with np.load(source) as stored:
+        is_there = name in stored.files
+    if isinstance(source, io.BytesIO):
+        source.seek(0)
+    return is_there

@@ -56,7 +56,9 @@ def train_on_project(
     limits = sample.train, sample.validation
     if isinstance(recipe, NetworkSettings) and recipe.inputs == "invariant":
         train, validation = (Parts(split, chosen, sample.train) for split, chosen in zip(splits, rows, strict=True))
-        detector, notes = _train_in_parts(recipe, train, len(rows[0]), validation, security_target)
+        detector, notes = _train_in_parts(
+            recipe, train, len(rows[0]), validation, security_target, project.features.parent
+        )
         notes["security_target"] = security_target
     else:
         if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):

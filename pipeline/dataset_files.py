@@ -16,8 +16,8 @@ from ..features.frames import INVARIANT_INDICES, NAMES, Frames
 from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
 from ..records.record import Record
-from ._counts import compress, decompress
-from ._packing import Row, pack, unpack
+from ._compression import compress, compress_frames, decompress, decompress_frames
+from ._packing import Row, holds, pack, unpack
 from .project import Project
 from .shards import shard_path
 
@@ -43,17 +43,15 @@ def pack_waveforms(events: Sequence[tuple[Record, Row]]) -> bytes:
 
 
 def unpack_waveforms(source: Path | io.BytesIO) -> list[tuple[Record, Row]]:
-    with np.load(source) as stored:
-        # Formats 1 and 2 hold floats.
-        name = "counts" if "counts" in stored.files else "samples"
-    if isinstance(source, io.BytesIO):
-        source.seek(0)
+    # Formats 1 and 2 hold plain floats.
+    name = "counts" if holds(source, "counts") else "samples"
     events = ((row, decompress(x) if name == "counts" else x) for row, x in unpack(source, name))
     return [(Record(x[:, :3], x[:, 3:], *(row[name] for name in _RECORD_COLUMNS)), row) for row, x in events]
 
 
 def pack_frames(events: Sequence[tuple[Frames, Row]]) -> bytes:
-    return pack([row for _, row in events], time_s=[f.time_s for f, _ in events], values=[f.values for f, _ in events])
+    times_s, values = [frames.time_s for frames, _ in events], [compress_frames(frames.values) for frames, _ in events]
+    return pack([row for _, row in events], time_s=times_s, compressed=values)
 
 
 def read_rows(folder: Path, shard_count: int) -> pd.DataFrame:
@@ -115,10 +113,16 @@ class Dataset:
     def _frames(self, is_chosen: np.ndarray) -> Iterator[Frames]:
         shards = self.table["shard"].to_numpy() if len(self.table) else np.empty(0, int)
         for shard in np.unique(shards[is_chosen]).tolist():
-            events = unpack(shard_path(self.folder, shard), "time_s", "values")
+            is_compressed = holds(path := shard_path(self.folder, shard), "compressed")
+            events = unpack(path, "time_s", "compressed" if is_compressed else "values")
             for (row, time_s, values), is_wanted in zip(events, is_chosen[shards.searchsorted(shard) :], strict=False):
                 if is_wanted:
-                    yield Frames(time_s.copy(), values.copy(), row["nominal_hz"])
+                    values = (
+                        decompress_frames(values, len(time_s), len(self.manifest["features"]))
+                        if is_compressed
+                        else values.copy()
+                    )
+                    yield Frames(time_s.copy(), values, row["nominal_hz"])
 
 
 class _Split:

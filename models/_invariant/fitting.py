@@ -1,7 +1,7 @@
 """Fit one perceptron for each view of the inputs, and join them into a network that gives their mean score."""
 
 from collections.abc import Sequence
-from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -10,36 +10,33 @@ from ..dataset import Events
 from ..settings import NetworkSettings
 from .descent import Descent
 from .inputs import VIEWS
-from .sampling import Sampler
+from .lessons import Lessons
 
 _FRAMES_PER_EVENT, _BATCH_FRAMES = 40, 1024
 _LEARNING_RATE, _WARM_UP_SHARE = 5e-3, 0.03
-_ROUNDS, _FEWEST_STEPS_IN_VISIT = 4, 4
+_ROUNDS, _FEWEST_STEPS_IN_ROUND = 4, 4
 _STORED_DECIMALS = 4
 
 
-def fit_layers(settings: NetworkSettings, parts: Sequence[Events], event_count: int) -> tuple[Layer, ...]:
-    """Each round goes through all `parts`, with one in memory at a time. They have `event_count` events in all.
-
-    From the second round on, the frames that one of the perceptrons gets wrong gain weight.
-    """
+def fit_layers(
+    settings: NetworkSettings, parts: Sequence[Events], event_count: int, scratch: Path | None
+) -> tuple[Layer, ...]:
+    """`parts` have `event_count` events in all. Between rounds, the frames that a perceptron gets wrong gain weight."""
     rng = np.random.default_rng(settings.seed)
+    lessons = Lessons(parts, rng, scratch)
     members = [(view, Descent((len(view), *settings.hidden, 1), rng)) for view in VIEWS]
-    visits = list(product(range(_ROUNDS), range(len(parts))))
     frames = settings.epochs * event_count * _FRAMES_PER_EVENT
-    steps_in_visit = max(frames // (_BATCH_FRAMES * len(visits)), _FEWEST_STEPS_IN_VISIT)
-    steps = len(visits) * steps_in_visit
-    for visit, (round_number, part) in enumerate(visits):
-        sampler = Sampler(parts[part], rng)
+    steps_in_round = max(frames // (_BATCH_FRAMES * _ROUNDS), _FEWEST_STEPS_IN_ROUND)
+    steps = _ROUNDS * steps_in_round
+    for round_number in range(_ROUNDS):
         if round_number:
-            view, descent = members[visit % len(members)]
-            sampler.favour_errors(_on_all_inputs(descent.layers, view))
-        for step in range(visit * steps_in_visit, (visit + 1) * steps_in_visit):
-            inputs, is_island, margins = sampler.draw(_BATCH_FRAMES)
+            view, descent = members[round_number % len(members)]
+            lessons.favour_errors(_on_all_inputs(descent.layers, view))
+        batches = lessons.batches(steps_in_round, _BATCH_FRAMES)
+        for step, (inputs, is_island, margins) in enumerate(batches, round_number * steps_in_round):
             rate = _LEARNING_RATE * min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
             for view, descent in members:
                 descent.step(inputs.take(view, axis=1), is_island, rate, settings.weight_decay, margins)
-        del sampler
     return mean_of([_on_all_inputs(descent.layers, view) for view, descent in members])
 
 

@@ -1,4 +1,4 @@
-"""Waveforms as the converter's whole counts, compressed without loss."""
+"""Compression without loss: of waveforms as the converter's whole counts, and of frames."""
 
 import math
 
@@ -27,18 +27,42 @@ def compress(record: Record) -> np.ndarray:
         cycle_samples = max(round(record.sample_rate_hz / record.nominal_hz), 1)
         header["count_sizes"], header["cycle_samples"] = sizes[:, 0] * 2**spare_bits, cycle_samples
         samples = _surprises(counts >> spare_bits, cycle_samples)
-    # The low bytes are noise and the high ones nearly constant, so each kind compresses best by itself.
-    planes = samples.reshape(-1, 1).view(np.uint8).T
-    return np.frombuffer(header.tobytes() + zstandard.compress(planes.tobytes(), 1), np.uint8)
+    return np.frombuffer(header.tobytes() + _squeeze(samples), np.uint8)
 
 
 def decompress(content: np.ndarray) -> np.ndarray:
     """Return float32 samples of shape (n_samples, 6)."""
     [(sizes, cycle_samples)] = np.frombuffer(content[: _HEADER.itemsize].tobytes(), _HEADER)
-    kind = np.dtype(np.uint16 if cycle_samples else np.float32)
-    planes = np.frombuffer(zstandard.decompress(content[_HEADER.itemsize :].tobytes()), np.uint8)
-    values = np.stack(list(planes.reshape(kind.itemsize, -1)), axis=1).view(kind).reshape(6, -1)
+    values = _unsqueeze(content[_HEADER.itemsize :], np.uint16 if cycle_samples else np.float32).reshape(6, -1)
     return (_counts(values, int(cycle_samples)) * sizes[:, None]).astype(np.float32).T if cycle_samples else values.T
+
+
+def compress_frames(values: np.ndarray) -> np.ndarray:
+    """Return float32 rows as bytes. Each row's bits are taken less the last row's, since most indices move slowly."""
+    bits = np.ascontiguousarray(values, np.float32).view(np.int32)
+    steps = np.diff(bits, axis=0, prepend=np.int32(0))
+    return np.frombuffer(_squeeze(((steps << 1) ^ (steps >> 31)).T), np.uint8)
+
+
+def decompress_frames(content: np.ndarray, frame_count: int, width: int) -> np.ndarray:
+    folded = _unsqueeze(content, np.uint32).reshape(width, frame_count)
+    steps = (folded >> 1).view(np.int32) ^ -(folded & 1).view(np.int32)
+    return np.ascontiguousarray(steps.cumsum(axis=1, dtype=np.int32).T).view(np.float32)
+
+
+def _squeeze(numbers: np.ndarray) -> bytes:
+    """The low bytes are noise and the high ones nearly constant, so each kind is compressed by itself."""
+    compressor = zstandard.ZstdCompressor(1).compressobj(numbers.nbytes)
+    planes = np.ascontiguousarray(numbers).reshape(-1, 1).view(np.uint8).T
+    blocks = [
+        compressor.compress(plane.tobytes()) + compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) for plane in planes
+    ]
+    return b"".join([*blocks, compressor.flush()])
+
+
+def _unsqueeze(content: np.ndarray, kind: type) -> np.ndarray:
+    planes = np.frombuffer(zstandard.decompress(content.tobytes()), np.uint8).reshape(np.dtype(kind).itemsize, -1)
+    return np.stack(list(planes), axis=1).view(kind)
 
 
 def _surprises(counts: np.ndarray, cycle_samples: int) -> np.ndarray:

@@ -15,8 +15,11 @@ from islanding.models._invariant.descent import Descent
 from islanding.models._invariant.fitting import mean_of
 from islanding.models._invariant.history import History
 from islanding.models._invariant.inputs import SUMMARIES
-from islanding.models._invariant.stages import tail_threshold
+from islanding.models._invariant.lessons import Lessons
+from islanding.models._invariant.stages import tail_threshold, with_stages
 from islanding.models.dataset import Events
+from islanding.pipeline._shipped import shipped_model
+from islanding.records.errors import InputError
 from islanding.relay.network import Layer, forward
 
 FRAMES = [extract(synthetic(hz, 0.2, 1, 0.01, duration_s=1.5, noise=0.01)) for hz in (50, 60)]
@@ -82,3 +85,24 @@ def test_joined_perceptrons_give_their_mean_score(count, hidden):
     inputs = rng.standard_normal((20, 7))
     expected = np.mean([forward(layers, inputs) for layers in members], axis=0)
     np.testing.assert_allclose(forward(mean_of(members), inputs), expected, atol=0.01)
+
+
+def events_of(frames, island_s):
+    return Events(pd.DataFrame({"kind": "load_switch", "event_s": 0.1, "island_s": [island_s] * len(frames)}), frames)
+
+
+def test_every_batch_mixes_the_parts_and_leaves_no_file(tmp_path):
+    """One part has no island, and the other one in every event."""
+    parts = [events_of(FRAMES, np.nan), events_of(FRAMES, 0.1)]
+    lessons = Lessons(parts, np.random.default_rng(0), tmp_path)
+    lessons.favour_errors(shipped_model().detector.layers)
+    shares = [batch.is_island.mean() for batch in lessons.batches(70, 1024)]
+    assert len(shares) == 70
+    assert 0.1 < min(shares) <= max(shares) < 0.2
+    assert not list(tmp_path.iterdir())
+
+
+def test_validation_records_that_are_too_short_are_refused():
+    short = events_of([frames.between(0, 20) for frames in FRAMES], np.nan)
+    with pytest.raises(InputError, match="Add longer ones"):
+        with_stages(shipped_model().detector, [short], 0.99)

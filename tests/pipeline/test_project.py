@@ -34,6 +34,7 @@ DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
 def shrink(params):
     params["compute"]["workers"] = 1
     params["simulate"]["events"] = 110
+    params["sample"]["train"] = 40
     params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
     params["detectors"]["damicore_5"]["windows"] = 200
@@ -101,6 +102,14 @@ def test_metrics_follow_from_the_trips(project, scored_records):
         assert figures["dependability"] == pytest.approx(delay_s.between(0, 2, "right").mean(), abs=1e-6)
         assert figures["security"] == pytest.approx(others[f"{name}_trip_s"].isna().mean(), abs=1e-6)
         assert (figures["islands"], figures["non_islands"]) == (len(islands), len(others))
+
+
+def test_the_network_learns_from_more_events_than_memory_holds(project):
+    splits = Dataset.open(project / "data/features").table["split"].value_counts()
+    for name, trained in {"recommended": splits["train"], "svd_lda": 40}.items():
+        described = load_model(project / f"data/models/{name}.json").provenance["trained_on"]
+        assert described.startswith(f"{trained + splits['validation']} simulated events")
+    assert splits["train"] > 40
 
 
 def test_each_stage_lists_the_files_and_the_parameters_that_it_read(project):

@@ -52,7 +52,7 @@ def cpu_s(work: Callable[[], Any], repeats: int = 3) -> float:
 
 
 def report(work: str, ours_s: float, peer: str, theirs_s: float) -> None:
-    print(f"{work}: {ours_s:.4g} s, {peer} {theirs_s:.4g} s, ratio {theirs_s / ours_s:.1f}", flush=True)
+    print(f"{work}: {ours_s:.4g} s, {peer} {theirs_s:.4g} s, ratio {theirs_s / ours_s:.4g}", flush=True)
 
 
 def island() -> Record:

@@ -1,8 +1,8 @@
 """What a trial's workers do. It lies apart so that they import no tables."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from ..features.extractor import extract
 from ..records.record import Record
@@ -11,33 +11,41 @@ from ..simulator.events import _Event
 from ..simulator.feeder import Feeder
 from ..simulator.plan import Slot
 from ..simulator.settings import EventSettings
-from ._packing import pack
+from ._packing import Row, pack
 
 #: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
 FIRST_EVENT = 1 << 32
-_FIRST_LOOK_S = 0.25
+_FIRST_LOOK_S = 0.2
+# Doing each step for several events in a row keeps its code in the processor's caches.
+_EVENTS_IN_STEP = 17
 _KEPT_COLUMNS = ("event", "kind", "feeder", "unit", "dp_pu", "dq_pu", "event_s", "island_s", "pole_slip")
 _COMPOSITION_COLUMNS = ("family", "causes", "opening_dp_pu", "opening_dq_pu", "rough_recorder")
 
 
 def try_shard(slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings, models: Sequence[Model]) -> bytes:
-    rows = []
-    for slot in slots:
-        event = _Event(replace(slot, event=FIRST_EVENT + slot.event), feeders[slot.feeder], settings)
-        row, trips_s = _first_trips(event, models)
-        kept = {name: row[name] for name in _KEPT_COLUMNS + _COMPOSITION_COLUMNS if name in row}
-        rows.append(kept | {f"{m.name}_trip_s": s or float("nan") for m, s in zip(models, trips_s, strict=True)})
-    return pack(rows)
+    rows, by_feeder = [], sorted(slots, key=lambda slot: slot.feeder)
+    for first in range(0, len(slots), _EVENTS_IN_STEP):
+        fresh = [replace(slot, event=FIRST_EVENT + slot.event) for slot in by_feeder[first : first + _EVENTS_IN_STEP]]
+        rows += _try_events([_Event(slot, feeders[slot.feeder], settings) for slot in fresh], models)
+    return pack(sorted(rows, key=lambda row: row["event"]))
 
 
-def _first_trips(event: _Event, models: Sequence[Model]) -> tuple[dict[str, Any], list[float | None]]:
+def _try_events(events: list[_Event], models: Sequence[Model]) -> list[Row]:
     """Only the first trip counts, so an island need not run on once every detector has seen it."""
+    starts = {event: start for event in events if (start := event.start_of_island(_FIRST_LOOK_S))}
+    early = zip(starts, _judge(list(starts.values()), models), strict=True)
+    seen = {event: row for event, row in early if not any(math.isnan(row[_column(model)]) for model in models)}
+    return [*seen.values(), *_judge([event.finish() for event in events if event not in seen], models)]
 
-    def trips_of(record: Record) -> list[float | None]:
-        frames = extract(record)
-        return [model.detector.trip_s(frames) for model in models]
 
-    if (start := event.start_of_island(_FIRST_LOOK_S)) and None not in (trips_s := trips_of(start[0])):
-        return start[1], trips_s
-    record, row = event.finish()
-    return row, trips_of(record)
+def _judge(results: list[tuple[Record, Row]], models: Sequence[Model]) -> list[Row]:
+    rows = [{name: row[name] for name in _KEPT_COLUMNS + _COMPOSITION_COLUMNS if name in row} for _, row in results]
+    measured = [extract(record) for record, _ in results]
+    for model in models:
+        for row, frames in zip(rows, measured, strict=True):
+            row[_column(model)] = model.detector.trip_s(frames) or math.nan
+    return rows
+
+
+def _column(model: Model) -> str:
+    return f"{model.name}_trip_s"

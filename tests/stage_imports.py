@@ -13,8 +13,12 @@ def has_code(name):
     return any(not isinstance(node, ast.Expr) for node in body)
 
 
-def imports_of(name):
+def imports_of(name, with_types=True):
     tree = ast.parse((ROOT / name).read_text(encoding="utf-8"))
+    if not with_types:
+        tree.body = [
+            node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_CHECKING" in ast.dump(node.test))
+        ]
     for node in tree.body if name in IMPORT_ON_DEMAND else ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = (ROOT / name).parents[node.level - 1].joinpath(*(node.module or "").split("."))

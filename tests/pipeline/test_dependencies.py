@@ -65,7 +65,9 @@ def test_a_stage_lists_all_that_it_can_import(stage):
 
 def test_no_modules_import_each_other():
     names = [path.relative_to(ROOT).as_posix() for folder in SOURCE for path in (ROOT / folder).rglob("*.py")]
-    order = graphlib.TopologicalSorter({name: set(imports_of(name)) - {name} for name in names}).static_order()
+    order = graphlib.TopologicalSorter(
+        {name: set(imports_of(name, with_types=False)) - {name} for name in names}
+    ).static_order()
     assert set(order) >= set(names)
 
 

@@ -1,5 +1,6 @@
 """The same events come out whatever runs them, and whatever stops them on the way."""
 
+import io
 import json
 import os
 import resource
@@ -7,18 +8,27 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from ruamel.yaml import YAML
 
-from helpers import BIN, run
+from helpers import BIN, PARAMS, run
+from islanding.features.extractor import extract
 from islanding.pipeline import _cluster
+from islanding.pipeline._packing import unpack
+from islanding.pipeline._shipped import shipped_model
+from islanding.pipeline._trial_shards import FIRST_EVENT, try_shard
 from islanding.pipeline.dataset_files import Dataset
 from islanding.pipeline.parallel import map_shards
 from islanding.pipeline.params import Compute
 from islanding.pipeline.scaffold import init_project
 from islanding.records.errors import InputError
+from islanding.simulator.events import run_event
+from islanding.simulator.feeder_file import load_feeder
+from islanding.simulator.plan import plan_events
 
 SIMULATE = [BIN / "islanding", "stage", "simulate"]
 
@@ -148,3 +158,14 @@ def test_a_trial_scores_fresh_events_and_keeps_no_waveforms(tmp_path):
     failures = (project / "reports/trial/failures.csv").read_text().splitlines()[1:]
     assert len(failures) == round(60 * (1 - metrics["accuracy"])) > 0
     assert {path.name for path in (project / "data").iterdir()} == {"feeders", "recordings"}
+
+
+def test_a_trial_finds_the_trips_of_the_whole_records():
+    settings, feeders = PARAMS.simulate.but(events=50, feeders=("gomes",)), {"gomes": load_feeder("gomes")}
+    slots, model = plan_events(settings), shipped_model()
+    rows = [row for (row,) in unpack(io.BytesIO(try_shard(slots, feeders, settings, [model])))]
+    whole = [run_event(replace(slot, event=FIRST_EVENT + slot.event), feeders["gomes"], settings) for slot in slots]
+    trips_s = np.array([model.detector.trip_s(extract(record)) for record, _ in whole], float)
+    assert np.isfinite(trips_s).sum() > 10
+    np.testing.assert_array_equal([row["recommended_trip_s"] for row in rows], trips_s)
+    np.testing.assert_array_equal([row["island_s"] for row in rows], [row["island_s"] for _, row in whole])

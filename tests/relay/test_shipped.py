@@ -151,7 +151,8 @@ def test_it_rides_through_a_moving_grid_on_a_feeder_that_it_never_saw(detector, 
 @pytest.mark.parametrize(("case", "is_island"), [("island_deficit", True), ("load_on", False), ("fault_ag", False)])
 def test_another_simulators_events(detector, case, is_island):
     trip_s = detector.trip_s(ReadOptions(kv=11.9, mva=12.6).measure(shared(f"reference/dpsim/{case}.csv"))[1])
-    assert 0.6 < trip_s < 0.8 if is_island else trip_s is None
+    # The files begin at 0.1 s, and their events come at 0.6 s.
+    assert 0.5 < trip_s < 0.7 if is_island else trip_s is None
 
 
 def test_the_readme_has_its_true_count_on_the_real_records(detector):

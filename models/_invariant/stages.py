@@ -14,8 +14,8 @@ from ..thresholds import _allowed_of
 
 #: The last stage is the one that a deep fault does not restrain.
 _WINDOWS_S = (0.05, 0.2, 1.0, 0.3)
-#: Of the false trips that the target allows. They add up to more than one, as an event often trips several stages.
-_SHARES = (0.3, 0.45, 0.4, 0.15)
+#: Of the false trips that the target allows. They leave a margin: a fit to a few thousand events can miss twofold.
+_SHARES = (0.1, 0.15, 0.13, 0.05)
 #: A fit to fewer scatters more from one draw of events to the next.
 _TAIL_EVENTS = 100
 _RESOLUTION = 1e-4

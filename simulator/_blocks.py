@@ -26,7 +26,7 @@ _NEAR, _FAR = 3, 7
 #: It ends with a line's type and length, and the ohms that are added to each diagonal entry, and to every entry.
 _TYPE, _LENGTH_KM, _R_OHM, _X_OHM, _COMMON_R_OHM, _COMMON_X_OHM, ELEMENT_COLUMNS = range(11, 18)
 #: A row of legs has the lanes of its two ends, which are one for a leg to ground.
-_BUS, _LANE, _FAR_LANE, _KW, _KVAR, _EXPONENT, _MIN_PU, _MAX_PU, LEG_COLUMNS = range(9)
+_BUS, _LANE, _FAR_LANE, _KW, _KVAR, _EXPONENT, _MIN_PU, _MAX_PU, _RECTIFIER_SHARE, LEG_COLUMNS = range(10)
 
 
 class Blocks(NamedTuple):
@@ -181,6 +181,7 @@ def _assemble(
             blocks.leg_buses[slot // LANES], record = bus, blocks.legs[load_count]
             leg_groups, load_count = max(leg_groups, slot // LANES + 1), load_count + 1
             record.exponent, record.min_pu, record.max_pu = leg[_EXPONENT], leg[_MIN_PU], leg[_MAX_PU]
+            record.rectifier_share = leg[_RECTIFIER_SHARE]
             record.admittance, record.peak_v = complex(conductance, -susceptance), 1e3 * math.sqrt(2 * squared_kv)
             record.near, record.far, record.far_weight = LANES * bus + lane, LANES * bus + far_lane, far_lane != lane
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..records.errors import InputError, suggest
 from ._blocks import ELEMENT_COLUMNS, LEG_COLUMNS, NEGLIGIBLE_PU, NO_LOAD, Blocks, assemble
+from ._devices.motor import MotorLoad, motor_kva
 from ._vectors import LANES
 from .actions import Fault
 from .elements import PHASES, LineType, Load, Shunt, Transformer, Winding
 from .feeder import SOURCE, Feeder
 from .generator import Generator
-from .inverter import CURRENT_GAIN_PU
+from .inverter import _branch_pu
 from .loads import LEG, VOLTAGE_EXPONENTS
 
 _UNGROUNDED_PU = 1e4
@@ -45,6 +46,7 @@ class Builder:
         self._legs: list[float] = []
         self._per_km, self._load_legs = [_NO_MATRICES], 0
         self._open: list[int] = []
+        self._coupled_count = 1 + len(feeder.lines)
 
     def add_source(self) -> None:
         source = self._feeder.source
@@ -58,9 +60,31 @@ class Builder:
             x_ohm = machine.mean_subtransient_pu * base_ohm
             common_x_ohm = (machine.xl_pu * base_ohm - x_ohm) / 3
             self._add_emf(name, bus, machine.ra_pu * base_ohm, x_ohm, machine.neutral_ohm, common_x_ohm)
-        elif inverter := generator.inverter:
-            common_r_ohm = (_UNGROUNDED_PU - CURRENT_GAIN_PU) / 3 * base_ohm
-            self._add_emf(name, bus, CURRENT_GAIN_PU * base_ohm, inverter.filter_pu * base_ohm, common_r_ohm, 0.0)
+        elif generator.inverter and generator.phases == PHASES:
+            self._add_ungrounded(name, bus, _branch_pu(generator.inverter), base_ohm)
+        elif generator.inverter:
+            is_between = len(generator.phases) == 2
+            ohm = _branch_pu(generator.inverter) * base_ohm / (1 if is_between else 3)
+            side = self._buses[bus], -1, int(is_between), -1.0
+            self._add(name, generator.phases[0], (*side, *_NO_SIDE, *_NO_LINE, ohm.real, ohm.imag, 0.0, 0.0))
+        self._coupled_count += 1
+
+    def add_motors(self, unit: MotorLoad, switched: Collection[str]) -> None:
+        bus = (
+            self._inner_bus(_poles_name(unit.load), unit.load.bus) if _has_poles(unit.load, switched) else unit.load.bus
+        )
+        stator_pu = complex(unit.motor.stator_r_pu, unit.motor.transient_x_pu)
+        self._add_ungrounded(unit.name, bus, stator_pu, self._kv[bus] ** 2 / unit.mva)
+        self._coupled_count += 1
+
+    def add_core(self, name: str, bank: Transformer) -> None:
+        """An unsaturated core draws nothing, so it is open in the power flow."""
+        assert bank.saturation
+        base_ohm = bank._from_winding_v**2 / (bank.mva * 1e6 / len(bank.phases))
+        winding = self._winding(bank, bank.from_bus, bank.from_connection, _is_mixed(bank) and _from_is_high(bank), 1.0)
+        ohms = bank.r_pct / 200 * base_ohm, bank.saturation.air_core_pu * base_ohm, 0.0, 0.0
+        self._add(name, bank.phases, (*winding, *_NO_SIDE, *_NO_LINE, *ohms), closed=False)
+        self._coupled_count += 1
 
     def add_lines(self) -> None:
         buses, types = self._buses, {}
@@ -72,10 +96,8 @@ class Builder:
             self._add(line.name, line.phases, (*sides, types[kind], line.length_km, 0.0, 0.0, 0.0, 0.0))
 
     def add_transformer(self, bank: Transformer) -> None:
-        from_is_high = bank.from_kv >= bank.to_kv
-        mixed = (bank.from_connection == "delta") != (bank.to_connection == "delta")
-        from_v = _winding_v(bank.from_kv * bank.from_tap_pu, bank.from_connection)
-        to_v = _winding_v(bank.to_kv * bank.to_tap_pu, bank.to_connection)
+        from_is_high, mixed = _from_is_high(bank), _is_mixed(bank)
+        from_v, to_v = bank._from_winding_v, bank._to_winding_v
         ohm_per_pct = to_v**2 / (bank.mva * 1e6 / len(bank.phases)) / 100
         primary = self._winding(bank, bank.from_bus, bank.from_connection, mixed and from_is_high, to_v / from_v)
         secondary = self._winding(bank, bank.to_bus, bank.to_connection, mixed and not from_is_high, -1.0)
@@ -90,24 +112,20 @@ class Builder:
         loads, capacitors = self._feeder.loads, self._feeder.capacitors
         for number, shunt in enumerate((*loads, *capacitors)):
             bus = shunt.bus
-            if shunt.name in switched:
-                bus = self._inner_bus(shunt.name, shunt.bus)
-                self.add_poles(shunt.name, shunt.bus, bus, shunt.phases, shunt.closed)
+            if _has_poles(shunt, switched):
+                bus = self._inner_bus(_poles_name(shunt), shunt.bus)
+                self.add_poles(_poles_name(shunt), shunt.bus, bus, shunt.phases, shunt.closed)
             elif not shunt.closed:
                 continue
             legs = _leg_lanes(shunt.connection, shunt.phases)
             if number < len(loads):
                 load: Load = loads[number]
-                facts = (
-                    load.kw / len(legs),
-                    load.kvar / len(legs),
-                    VOLTAGE_EXPONENTS[load.model],
-                    load.min_pu,
-                    load.max_pu,
-                )
+                kva = _static_kva(load) / len(legs)
+                exponent = VOLTAGE_EXPONENTS[load.model]
+                facts = kva.real, kva.imag, exponent, load.min_pu, load.max_pu, load.rectifier_share
                 self._load_legs += len(legs)
             else:
-                facts = 0.0, -shunt.kvar / len(legs), NO_LOAD, 0.0, 0.0
+                facts = 0.0, -shunt.kvar / len(legs), NO_LOAD, 0.0, 0.0, 0.0
             for lanes in legs:
                 self._legs += self._buses[bus], *lanes, *facts
 
@@ -135,8 +153,7 @@ class Builder:
             np.fromiter(self._kv.values(), float),
             2 * math.pi * self._feeder.nominal_hz,
         )
-        coupled_count = 1 + len(self._feeder.generators) + len(self._feeder.lines)
-        circuit = Circuit(blocks, self._buses, self._groups, self._star_points, coupled_count)
+        circuit = Circuit(blocks, self._buses, self._groups, self._star_points, self._coupled_count)
         is_closed = np.ones(len(blocks.ends), bool)
         for group in self._open:
             is_closed[group] = False
@@ -155,6 +172,10 @@ class Builder:
             return self._buses[bus], self._buses[star_point], 0, factor
         return self._buses[bus], -1, (2 if lags else 1) if connection == "delta" else 0, factor
 
+    def _add_ungrounded(self, name: str, bus: str, impedance_pu: complex, base_ohm: float) -> None:
+        common_r_ohm = (_UNGROUNDED_PU - impedance_pu.real) / 3 * base_ohm
+        self._add_emf(name, bus, impedance_pu.real * base_ohm, impedance_pu.imag * base_ohm, common_r_ohm, 0.0)
+
     def _add_emf(self, name: str, bus: str, *ohms: float) -> None:
         self._add(name, PHASES, (self._buses[bus], -1, 0, -1.0, *_NO_SIDE, *_NO_LINE, *ohms))
 
@@ -166,8 +187,26 @@ class Builder:
             self._open.append(group)
 
 
-def _winding_v(kv: float, connection: Winding) -> float:
-    return kv * 1e3 / (1 if connection == "delta" else math.sqrt(3))
+def _from_is_high(bank: Transformer) -> bool:
+    return bank.from_kv >= bank.to_kv
+
+
+def _is_mixed(bank: Transformer) -> bool:
+    return (bank.from_connection == "delta") != (bank.to_connection == "delta")
+
+
+def _has_poles(shunt: Shunt, switched: Collection[str]) -> bool:
+    """Motors that are off keep their branches, so that the units are the same whatever the actions."""
+    return shunt.name in switched or (not shunt.closed and getattr(shunt, "motor", None) is not None)
+
+
+def _poles_name(shunt: Shunt) -> str:
+    return shunt.name or "\0motors that are off"
+
+
+def _static_kva(load: Load) -> complex:
+    kva = complex(load.kw, load.kvar)
+    return kva - motor_kva(load.motor, load.motor.share * load.kw) if load.motor else kva
 
 
 @cache

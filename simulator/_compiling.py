@@ -19,7 +19,7 @@ _FOR_HOT_LOOPS = {"fastmath": {"contract"}, "_nrt": False}
 
 @cache
 def _source_digest() -> str:
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
     compiled = [source for source in sources if b"_compiling" in source or b"numba" in source]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 

@@ -20,7 +20,8 @@ _RESPONSE_CYCLES = 1.0
 _JITTER_TIME_CONSTANT_S = 0.3
 #: Where each field starts in a bank. A phasor has its real parts, then its imaginary ones.
 _FUNDAMENTAL, _EXTRA, _THIRD, _FIFTH, _SEVENTH, _ADMITTANCE = range(0, 12 * WIDE_LANES, 2 * WIDE_LANES)
-_VOLTAGE_PU, _PER_PEAK_V, _EXPONENT, _MIN_PU, _MAX_PU, _BANK_SIZE = range(12 * WIDE_LANES, 18 * WIDE_LANES, WIDE_LANES)
+_RECTIFIED, _VOLTAGE_PU, _PER_PEAK_V = range(12 * WIDE_LANES, 15 * WIDE_LANES, WIDE_LANES)
+_EXPONENT, _MIN_PU, _MAX_PU, _BANK_SIZE = range(15 * WIDE_LANES, 19 * WIDE_LANES, WIDE_LANES)
 
 
 class Loads(NamedTuple):
@@ -29,6 +30,7 @@ class Loads(NamedTuple):
     banks: np.ndarray
     jitter: np.ndarray
     steps_per_cycle: int
+    has_rectifiers: bool
 
 
 def start_loads(
@@ -36,9 +38,12 @@ def start_loads(
 ) -> Loads:
     """Return the loads in steady state, given the nodes' peak phasors. Cycle 0 of `cycles` is time zero."""
     blocks = circuit.blocks
-    has_extra = ambient.load_jitter or ambient.load_harmonics or (blocks.legs["exponent"] != _IMPEDANCE).any()
+    has_rectifiers = bool(blocks.legs["rectifier_share"].any())
+    is_nonlinear = has_rectifiers or (blocks.legs["exponent"] != _IMPEDANCE).any()
+    has_extra = ambient.load_jitter or ambient.load_harmonics or is_nonlinear
     count = math.ceil(LANES * len(blocks.leg_buses) / WIDE_LANES) if has_extra else 0
-    loads = Loads(aligned_zeros(count * _BANK_SIZE), np.zeros((len(cycles), count * WIDE_LANES)), steps_per_cycle)
+    jitter = np.zeros((len(cycles), count * WIDE_LANES))
+    loads = Loads(aligned_zeros(count * _BANK_SIZE), jitter, steps_per_cycle, has_rectifiers)
     if count:
         harmonics = np.array([ambient.load_harmonics.get(order, 0) for order in LOAD_HARMONIC_ORDERS], complex)
         _start_banks(blocks.legs, blocks.leg_slots, peaks_v, harmonics, loads.banks)
@@ -64,12 +69,15 @@ def _start_banks(
     for k in range(len(legs)):
         leg, place = legs[k], slots[k] // WIDE_LANES * _BANK_SIZE + slots[k] % WIDE_LANES
         voltage_v, size = peaks_v[leg.near] - leg.far_weight * peaks_v[leg.far], abs(leg.admittance)
+        # A six-pulse current has 1/h of each harmonic. Between phases, the fifth and the seventh change sign.
+        rectified = banks[place + _RECTIFIED] = leg.rectifier_share * leg.admittance.real
+        signed = rectified * (1 - 2 * leg.far_weight)
         for field, phasor in (
             (_FUNDAMENTAL, voltage_v),
             (_ADMITTANCE, leg.admittance),
             (_THIRD, size * harmonics[0]),
-            (_FIFTH, size * harmonics[1]),
-            (_SEVENTH, size * harmonics[2]),
+            (_FIFTH, size * harmonics[1] - signed / 5),
+            (_SEVENTH, size * harmonics[2] + signed / 7),
         ):
             banks[place + field], banks[place + field + WIDE_LANES] = phasor.real, phasor.imag
         banks[place + _PER_PEAK_V], banks[place + _VOLTAGE_PU] = 1 / leg.peak_v, abs(voltage_v) / leg.peak_v
@@ -89,7 +97,7 @@ def _fill_jitter(noise: np.ndarray, buses: np.ndarray, gain: float, memory: floa
 @inlined
 def follow_voltage(loads: Loads, step: int) -> None:
     """Update each leg's extra admittance."""
-    banks, jitter, steps_per_cycle = loads
+    banks, jitter, steps_per_cycle = loads.banks, loads.jitter, loads.steps_per_cycle
     cycle, share = step // steps_per_cycle, step % steps_per_cycle / steps_per_cycle
     width = jitter.shape[1]
     for number in range(width // WIDE_LANES):
@@ -129,4 +137,9 @@ def draw_currents(loads: Loads, turn: complex, work: np.ndarray, voltages: int, 
         in_phase = in_phase + x5 * load_wide(banks, real + _FIFTH) + x7 * load_wide(banks, real + _SEVENTH)
         across = y * load_wide(banks, imaginary + _EXTRA) + y3 * load_wide(banks, imaginary + _THIRD)
         across = across + y5 * load_wide(banks, imaginary + _FIFTH) + y7 * load_wide(banks, imaginary + _SEVENTH)
+        if loads.has_rectifiers:
+            x9 = twice_cosine * x7 - x5
+            x11 = twice_cosine * x9 - x7
+            x13 = twice_cosine * x11 - x9
+            in_phase = in_phase + (x13 * (1 / 13) - x11 * (1 / 11)) * load_wide(banks, real + _RECTIFIED)
         store(work, currents + number * WIDE_LANES, in_phase - across)

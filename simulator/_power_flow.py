@@ -6,6 +6,7 @@ import numpy as np
 
 from ._blocks import MOST_ENDS, Blocks
 from ._compiling import cached_njit, helper
+from ._devices.demands import Demands, demanded_va, is_at_rest
 from ._factors import Factors, respond
 from ._ordering import Ordering
 from ._vectors import LANES
@@ -35,10 +36,41 @@ def _set_slopes(system: np.ndarray, row: int, g: int, direct: complex, mirrored:
 
 
 @helper
+def _terminal_v(blocks: Blocks, demands: Demands, unit: int, phasors: np.ndarray) -> complex:
+    """Return the positive sequence at a unit, or the voltage across its one branch."""
+    voltage, lanes = 0j, 0
+    for lane in range(3):
+        weight = demands.emfs_v[1 + unit, lane].conjugate()
+        lanes += weight != 0
+        for phase in range(3):
+            voltage -= weight * blocks.incidence[1 + unit, 0, lane, phase] * phasors[blocks.ends[1 + unit, 0], phase]
+    return voltage / lanes
+
+
+@helper
+def _follow_demand(demands: Demands, unit: int, voltage_v: float, secant: np.ndarray) -> None:
+    """`secant` has the last voltage, the power demanded at it, and its slope. A tangent would cycle round a kink."""
+    power_va, change_v = demanded_va(demands, unit, voltage_v), voltage_v - secant[0].real
+    if abs(change_v) > _TOLERANCE_PU * demands.base_v[unit]:
+        secant[2] = (power_va - secant[1]) / change_v
+    secant[0], secant[1] = voltage_v, power_va
+
+
+@helper
+def _hold_at_rest(demands: Demands, system: np.ndarray) -> None:
+    count = len(system) // 2
+    for m in range(count):
+        for g in range(count if is_at_rest(demands, m) else 0):
+            _set_slopes(system, m, g, complex(1.0 * (g == m)), 0j)
+            system[m, -1] = system[count + m, -1] = 0
+
+
+@helper
 def _linearise(
     blocks: Blocks,
     meters: np.ndarray,
-    powers_va: np.ndarray,
+    demands: Demands,
+    secants: np.ndarray,
     responses: np.ndarray,
     phasors: np.ndarray,
     system: np.ndarray,
@@ -46,8 +78,17 @@ def _linearise(
     """Fill `system` with the powers' slopes, then a column of their errors."""
     count = len(meters)
     for m in range(count):
+        if is_at_rest(demands, m):
+            continue
+        terminal_v = _terminal_v(blocks, demands, m, phasors)
+        _follow_demand(demands, m, abs(terminal_v), secants[m])
+        # A unit whose power is metered elsewhere is dispatched, whatever its own controls would ask.
+        is_own = meters[m, 1] == 1 + m
         for g in range(count):
-            error_va, direct, mirrored = powers_va[m], 0j, 0j
+            error_va, direct, mirrored = secants[m, 1] if is_own else demands.powers_va[m], 0j, 0j
+            if is_own and secants[m, 2] != 0:
+                half_rise = _terminal_v(blocks, demands, m, responses[1 + g]) * abs(terminal_v) / terminal_v / 2
+                direct, mirrored = -secants[m, 2] * half_rise, -secants[m, 2] * half_rise.conjugate()
             for phase in range(3):
                 voltage, current = _read(blocks, meters[m], phasors, phase)
                 voltage_per_emf, current_per_emf = _read(blocks, meters[m], responses[1 + g], phase)
@@ -59,14 +100,14 @@ def _linearise(
 
 
 @helper
-def _aim_at_no_load(responses: np.ndarray, first_group: int, balanced: np.ndarray, system: np.ndarray) -> None:
+def _aim_at_no_load(responses: np.ndarray, first_group: int, emfs_v: np.ndarray, system: np.ndarray) -> None:
     """Fill `system` so that no generator has a positive-sequence current. The search then finds the high voltage."""
     count = len(responses) - 1
     for m in range(count):
         for unit in range(1 + count):
             current = 0j
             for phase in range(3):
-                current += responses[unit, first_group + 1 + m, phase] * balanced[phase].conjugate()
+                current += responses[unit, first_group + 1 + m, phase] * emfs_v[1 + m, phase].conjugate()
             if unit:
                 _set_slopes(system, m, unit - 1, current, 0j)
             else:
@@ -96,15 +137,14 @@ def solve(
     blocks: Blocks,
     ordering: Ordering,
     factors: Factors,
-    emfs_v: np.ndarray,
+    demands: Demands,
     meters: np.ndarray,
-    powers_va: np.ndarray,
     unit_emfs_v: np.ndarray,
     states: np.ndarray,
 ) -> bool:
-    """Find the generators' EMFs that give `powers_va` at `meters`, and return whether there are any.
+    """Find the units' EMFs that give the demanded powers at `meters`, and return whether there are any.
 
-    `emfs_v` has the source's phasors, then a balanced volt. `states` gets the node voltages, then the branch currents.
+    `states` gets the node voltages, then the branch currents.
     """
     count, first_group, node_count = len(meters), len(blocks.conductance), len(blocks.node_slots)
     # The network is linear, so one solution for each EMF spans them all. Their groups come first.
@@ -112,13 +152,17 @@ def solve(
     phasors, last, from_loads, sources, responses = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4:]
     for unit in range(1 + count):
         for phase in range(3):
-            sources[first_group + unit, phase] = emfs_v[min(unit, 1), phase]
+            sources[first_group + unit, phase] = demands.emfs_v[unit, phase]
         respond(blocks, ordering, factors, sources, responses[unit])
         _clear(sources)
     system = np.empty((2 * count, 2 * count + 1))
-    _aim_at_no_load(responses, first_group, emfs_v[1], system)
+    _aim_at_no_load(responses, first_group, demands.emfs_v, system)
+    secants = np.zeros((count, 3), np.complex128)
+    for m in range(count):
+        secants[m, 0], secants[m, 1] = demands.base_v[m], demanded_va(demands, m, demands.base_v[m])
 
     for _iteration in range(_MAX_ITERATIONS):
+        _hold_at_rest(demands, system)
         _eliminate(system)
         for g in range(count):
             unit_emfs_v[g] += complex(system[g, -1], system[count + g, -1])
@@ -144,7 +188,7 @@ def solve(
         respond(blocks, ordering, factors, sources, from_loads)
         _clear(sources)
         _superpose(responses, unit_emfs_v, from_loads, phasors)
-        _linearise(blocks, meters, powers_va, responses, phasors, system)
+        _linearise(blocks, meters, demands, secants, responses, phasors, system)
     return False
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..records.errors import InputError, suggest
+from .elements import PHASES
 from .grid import GridAction
 
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "ABCG")
@@ -12,12 +13,18 @@ FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "
 class Open:
     """Part the contacts of a breaker, or of a named load or capacitor. Each pole waits for its current zero.
 
-    With `chop` it does not wait, like the ideal switch of some other simulators.
+    With `chop` it does not wait, like the ideal switch of some other simulators. Fewer `phases` are a blown fuse
+    or a broken conductor.
     """
 
     name: str
     at_s: float
     chop: bool = False
+    phases: str = PHASES
+
+    def __post_init__(self) -> None:
+        if not self.phases or not set(self.phases) <= set(PHASES):
+            raise InputError(f"'{self.phases}' is not a set of phases. Write letters of ABC.")
 
 
 @dataclass(frozen=True)
@@ -82,5 +89,28 @@ class FormGrid:
     at_s: float
 
 
-Command = Setpoint | HoldTorque | FormGrid
+@dataclass(frozen=True)
+class PowerRamp:
+    """A generator's active-power reference moves by `p_pu` at a steady rate. It ends any ramp that is under way."""
+
+    name: str
+    at_s: float
+    p_pu: float
+    lasts_s: float
+
+    def __post_init__(self) -> None:
+        if not self.lasts_s > 0:
+            raise InputError("A ramp needs a duration above zero. Use Setpoint for a step.")
+
+
+@dataclass(frozen=True)
+class Cease:
+    """A grid-following inverter gives no current for `lasts_s`, and then returns as after a momentary cessation."""
+
+    name: str
+    at_s: float
+    lasts_s: float
+
+
+Command = Setpoint | HoldTorque | FormGrid | PowerRamp | Cease
 Action = Open | Close | Fault | Command | GridAction

@@ -1,10 +1,12 @@
 """The parts of a feeder. docs/feeders.md describes each key."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from ._devices.settings import Motor, Saturation
 from .schema import Strict
 
 PHASES = "ABC"
@@ -26,6 +28,10 @@ Winding = Literal["grounded_wye", "wye", "delta"]
 def phase_matrix(positive: float, zero: float) -> np.ndarray:
     """Return the 3 by 3 matrix that has these sequence values."""
     return positive * np.eye(3) + (zero - positive) / 3
+
+
+def _winding_v(kv: float, connection: Winding) -> float:
+    return kv * 1e3 / (1 if connection == "delta" else math.sqrt(3))
 
 
 class Source(Strict):
@@ -126,7 +132,10 @@ class Breaker(Series):
 
 
 class Transformer(Series):
-    """Single-phase units without magnetising branch. Across delta and wye, the low side lags 30 degrees."""
+    """Single-phase units with no magnetising current until they saturate.
+
+    Across delta and wye, the low side lags 30 degrees.
+    """
 
     mva: PositiveFloat
     from_kv: PositiveFloat
@@ -138,6 +147,15 @@ class Transformer(Series):
     #: Each winding's tap, over its rated voltage.
     from_tap_pu: float = Field(default=1, ge=0.5, le=1.5)
     to_tap_pu: float = Field(default=1, ge=0.5, le=1.5)
+    saturation: Saturation | None = None
+
+    @property
+    def _from_winding_v(self) -> float:
+        return _winding_v(self.from_kv * self.from_tap_pu, self.from_connection)
+
+    @property
+    def _to_winding_v(self) -> float:
+        return _winding_v(self.to_kv * self.to_tap_pu, self.to_connection)
 
     @model_validator(mode="after")
     def _partial_bank_is_grounded(self) -> Self:
@@ -200,11 +218,21 @@ class Load(Shunt):
     model: LoadModel = "impedance"
     min_pu: PositiveFloat = 0.7
     max_pu: PositiveFloat = 1.2
+    #: The rest of `kw` and `kvar` is static, so a `kvar` under the motors' own means capacitors beside them.
+    motor: Motor | None = None
+    #: The share of the static `kw` that passes six-pulse rectifiers.
+    rectifier_share: float = Field(default=0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _range_rises(self) -> Self:
         if self.min_pu >= self.max_pu:
             raise ValueError("min_pu must be under max_pu.")
+        return self
+
+    @model_validator(mode="after")
+    def _motors_have_three_phases(self) -> Self:
+        if self.motor and len(self.phases) < 3:
+            raise ValueError("motors need all three phases. Remove 'motor', or 'phases'.")
         return self
 
 

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator, model_validator
 from ..records.errors import InputError, suggest
 from ..records.record import Nameplate
 from ._graph import Graph, graph_of
-from .elements import PHASES, Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
+from .elements import Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
 from .schema import Strict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SOURCE = "source"
 
 
@@ -147,7 +147,7 @@ class Feeder(Strict):
         kv, phases = self.bus_kv(), self.bus_phases()
         terminals = [(e.name, bus, e.phases) for e in self.series for bus in (e.from_bus, e.to_bus)]
         terminals += [(e.name or f"a {type(e).__name__.lower()}", e.bus, e.phases) for e in self.shunts]
-        terminals += [(generator.name, generator.bus, PHASES) for generator in self.generators]
+        terminals += [(generator.name, generator.bus, generator.phases) for generator in self.generators]
         for name, bus, needed in terminals:
             if bus not in kv:
                 raise ValueError(f"{name}: bus '{bus}' is not connected to the source. {suggest(bus, kv)}")

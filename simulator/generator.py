@@ -2,8 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from ._devices import settings as devices
+from .elements import PHASES, Phases
 from .schema import Strict
 
 #: The solver carries the difference of the subtransient reactances on a predicted current,
@@ -135,17 +137,54 @@ class DieselGovernor(_Governor):
 
 
 class Inverter(Strict):
-    """Grid-following, ungrounded, with no protection of its own and no active anti-islanding."""
+    """Ungrounded. By default it follows the grid, and has no grid support, protection or active anti-islanding."""
 
     filter_pu: float = Field(default=0.15, ge=0.02, le=0.5)
     pll_hz: float = Field(default=8, gt=0, le=25)
     pll_range_pu: float = Field(default=0.1, gt=0, le=0.5)
     response_s: float = Field(default=0.02, ge=0.005)
     current_limit_pu: PositiveFloat = 1.2
+    #: One letter is a one-phase unit to ground, and two are one between those phases.
+    phases: Phases = PHASES
+    #: A battery can take power, and give up to its rating. Any other source has only `headroom_pu` above `p_mw`.
+    battery: bool = False
+    headroom_pu: float = Field(default=0, ge=0, le=1)
+    volt_var: devices.VoltVar | None = None
+    volt_watt: devices.VoltWatt | None = None
+    frequency_droop: devices.FrequencyDroop | None = None
+    cessation: devices.Cessation | None = None
+    trips: devices.Trips | None = None
+    frequency_shift: devices.FrequencyShift | None = None
+    voltage_shift: devices.VoltageShift | None = None
+    reactive_perturbation: devices.ReactivePerturbation | None = None
+    grid_forming: devices.GridForming | None = None
+    distortion: devices.Distortion | None = None
+
+    @field_validator("phases")
+    @classmethod
+    def _in_their_order(cls, phases: str) -> str:
+        return next(known for known in ("A", "B", "C", "AB", "BC", "CA", PHASES) if set(known) == set(phases))
+
+    @model_validator(mode="after")
+    def _forms_or_follows(self) -> Self:
+        if self.grid_forming and (self._has_support or self.cessation or self.phases != PHASES):
+            raise ValueError(
+                "a grid-forming inverter has three phases, and its droops in place of grid support, cessation and "
+                "active anti-islanding. Remove those keys, or grid_forming."
+            )
+        return self
+
+    @property
+    def _has_support(self) -> bool:
+        active_methods = self.frequency_shift or self.voltage_shift or self.reactive_perturbation
+        return bool(self.volt_var or self.volt_watt or self.frequency_droop or active_methods)
 
 
 class Generator(Strict):
-    """Power is at the terminals. With no exciter the field voltage is constant; with no governor, the torque."""
+    """With no exciter the field voltage is constant; with no governor, the torque.
+
+    Power is at the terminals. An inverter's grid support and frequency shift act on top of it.
+    """
 
     name: str
     bus: str
@@ -164,6 +203,10 @@ class Generator(Strict):
         if self.inverter and (self.exciter or self.governor):
             raise ValueError("an inverter has no exciter or governor. Remove them.")
         return self
+
+    @property
+    def phases(self) -> str:
+        return self.inverter.phases if self.inverter else PHASES
 
     @property
     def rated_mw(self) -> float:

@@ -20,7 +20,7 @@ UPDATES_PER_CYCLE = 16
 _NOMINAL_UNDER_PU = 0.5
 
 LEG = np.dtype(
-    record_fields("exponent min_pu max_pu peak_v far_weight")
+    record_fields("exponent min_pu max_pu peak_v far_weight rectifier_share")
     + record_fields("admittance", np.complex128)
     + record_fields("near far", np.uint64)
 )

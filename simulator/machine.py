@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ._compiling import inlined
+from ._rule import Rule
 from ._turning import scaled, turn_by
 from .generator import Machine
 from .state import record_fields
-from .stepping import Rule
 
 AXIS = np.dtype(
     record_fields("x x_transient x_subtransient mutual flux_share damper_gain per_transient_s per_subtransient_s")
@@ -22,7 +22,7 @@ AXIS = np.dtype(
 )
 ROTOR = np.dtype(
     record_fields("per_twice_inertia_s base_rad_s per_base_rad_s mean_reactance saturation_knee saturation_gain")
-    + record_fields("peak_v per_peak_v per_peak_a")
+    + record_fields("peak_v per_peak_v per_peak_a ramp_pu_s ramp_left_s")
     + record_fields("speed acceleration old_acceleration angle_rad field_voltage drive_torque torque")
     + record_fields("direction last_linkage linkage_before", np.complex128)
 )

@@ -13,6 +13,8 @@ import numpy as np
 
 from ..records.errors import InputError, suggest
 from ._builder import Builder, Circuit
+from ._devices.cores import cores_of
+from ._devices.motor import motors_of
 from ._matrices import FIELDS, circuit_of
 from ._ordering import Ordering, ordering_of
 from ._vectors import LANES
@@ -144,6 +146,10 @@ def build_network(feeder: Feeder, actions: Sequence[Action] = ()) -> Network:
     builder.add_source()
     for generator in feeder.generators:
         builder.add_generator(generator)
+    for motors in motors_of(feeder):
+        builder.add_motors(motors, switched=operated)
+    for name, bank in cores_of(feeder).items():
+        builder.add_core(name, bank)
     builder.add_lines()
     for transformer in feeder.transformers:
         builder.add_transformer(transformer)

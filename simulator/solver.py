@@ -4,17 +4,18 @@ import bisect
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..records.errors import InputError
+from ._devices.cores import CORE_SIZE, start_cores
 from ._load_banks import start_loads
 from ._sums import Wanted
 from ._vectors import LANES
 from .actions import Action, Close, Command, Fault, Open
-from .elements import Meter
+from .elements import PHASES, Meter
 from .feeder import Feeder
 from .grid import Ambient, GridAction, grid_frequency_hz, source_emf_v
 from .kernel import DIVERGED, Arcs, Traces, advance, at_current_zero
@@ -56,6 +57,10 @@ class Run:
     interrupted_s : dict
         For each switch or fault that was told to open, the times at which its poles stopped conducting.
     start : SteadyState
+    motor_speed_pu : ndarray of shape (n_steps, n_motors)
+        For each load that has motors, over the synchronous speed at nominal frequency.
+    stopped_s : dict
+        For each inverter that has tripped, or has ceased and not returned, the time at which it stopped.
     """
 
     readings: np.ndarray
@@ -65,6 +70,8 @@ class Run:
     lead_in_steps: int
     interrupted_s: dict[str, list[float]]
     start: SteadyState
+    motor_speed_pu: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    stopped_s: dict[str, float] = field(default_factory=dict)
 
     @property
     def time_s(self) -> np.ndarray:
@@ -137,7 +144,7 @@ class Simulation:
         meters = meters or [feeder.relay_meter]
         self._settle(cmath.exp(1j * angle_rad[0]) / self._turn, meters, ambient, duration_s, steps_per_cycle)
 
-        self._closed = self._start.network.closed.copy()
+        self._stopped_s: dict[str, float] = {}
         self._programs: dict[bytes, Program] = {}
         #: The name of each pole that waits for its current's zero.
         self._arcing: dict[int, str] = {}
@@ -146,7 +153,7 @@ class Simulation:
         self._interrupted_s: dict[str, list[float]] = {}
         self._traces = Traces(
             np.empty((self._step_count, 6 * len(meters))),
-            np.empty((self._step_count, len(feeder.generators))),
+            np.empty((self._step_count, len(self._units.terminals))),
             np.empty((self._lead_in, len(feeder.generators), 4)),
         )
         self._advance(self._lead_in, free=False)
@@ -158,8 +165,13 @@ class Simulation:
     ) -> None:
         """Put network, units and loads in steady state, at the step where the source stands at `last_turn`."""
         start, network, feeder = self._start, self._start.network, self._start.feeder
-        circuit, emf_count = network._circuit, 1 + len(feeder.generators)
+        assert start._units
+        circuit, first_core = network._circuit, 1 + len(start._units[1])
         peaks = start.phasors * (math.sqrt(2) * last_turn)
+        cores = start_cores(feeder, circuit.blocks, first_core, peaks, self._turn, start.frequency_hz)
+        emf_count = first_core + len(cores) // CORE_SIZE
+        self._pole_groups = circuit.blocks.branch_slots // LANES
+        self._closed = network.closed | ((self._pole_groups >= first_core) & (self._pole_groups < emf_count))
         cycles = range(-_LEAD_IN_CYCLES, math.ceil(duration_s * feeder.nominal_hz) + 2)
         self._loads = start_loads(circuit, peaks, ambient, cycles, feeder.nominal_hz, steps_per_cycle)
 
@@ -168,9 +180,9 @@ class Simulation:
         is_watched = np.zeros(len(circuit.blocks.ends), bool)
         is_watched[[*range(1, emf_count), *places[:, 1].tolist(), *opened]] = True
         self._stepper = Stepper(network, self._rule, Wanted(emf_count, is_watched, places, len(self._loads.banks) > 0))
-        self._stepper.set_states(np.real(peaks), np.real(peaks / self._turn), network.closed)
+        self._stepper.set_states(np.real(peaks), np.real(peaks / self._turn), self._closed)
         self._pole_slots = self._stepper.layout.currents + circuit.blocks.branch_slots
-        self._units = start_units(start, last_turn, self._rule.step_s, self._stepper.layout)
+        self._units = start_units(start, last_turn, self._rule, self._stepper.layout, cores)
 
     def run_until(self, time_s: float) -> None:
         while self._pending and self._pending[0].at_s <= time_s:
@@ -194,9 +206,17 @@ class Simulation:
         peak_v = np.abs(readings[::-_CHECKED_STRIDE, :, :3]).max()
         if not peak_v < _DIVERGED_PU * self._start.network.node_base_v.max():
             raise self._divergence()
-        rotor_hz = self._traces.speeds[done] * self._start.feeder.nominal_hz
+        speeds, count = self._traces.speeds[done], len(self._units.rotors)
         return Run(
-            readings, rotor_hz, self._grid_hz[done], self._rate_hz, self._lead_in, self._interrupted_s, self._start
+            readings=readings,
+            rotor_hz=speeds[:, :count] * self._start.feeder.nominal_hz,
+            grid_hz=self._grid_hz[done],
+            step_rate_hz=self._rate_hz,
+            lead_in_steps=self._lead_in,
+            interrupted_s=self._interrupted_s,
+            start=self._start,
+            motor_speed_pu=speeds[:, count:],
+            stopped_s=dict(self._stopped_s),
         )
 
     def _step_at(self, time_s: float) -> int:
@@ -207,7 +227,7 @@ class Simulation:
             obey(self._units, self._start.feeder.generators, action, self._rule.step_s)
             return
         circuit = self._start.network._circuit
-        poles = np.flatnonzero(circuit.blocks.branch_slots // LANES == circuit.groups[action.name]).tolist()
+        poles = np.flatnonzero(self._pole_groups == circuit.groups[action.name]).tolist()
         if isinstance(action, Close):
             self._before_closing = self._before_closing or self._compiled()
             self._arcing = {pole: name for pole, name in self._arcing.items() if name != action.name}
@@ -215,6 +235,7 @@ class Simulation:
             return
         self._interrupted_s.setdefault(action.name, [])
         self._parted_step = self._step
+        poles = [pole for pole in poles if PHASES[circuit.blocks.branch_slots[pole] % LANES] in action.phases]
         self._arcing.update({pole: action.name for pole in poles if self._closed[pole]})
         if action.chop:
             self._interrupt([pole for pole, name in self._arcing.items() if name == action.name])
@@ -222,7 +243,22 @@ class Simulation:
     def _interrupt(self, poles: list[int]) -> None:
         for pole in poles:
             self._closed[pole] = False
-            self._interrupted_s[self._arcing.pop(pole)].append((self._step - self._lead_in) / self._rate_hz)
+            self._interrupted_s[self._arcing.pop(pole)].append(self._now_s)
+
+    @property
+    def _now_s(self) -> float:
+        return (self._step - self._lead_in) / self._rate_hz
+
+    def _switch_inverters(self) -> None:
+        is_open = self._units.inverters["is_open"].tolist()
+        for g, generator in enumerate(self._start.feeder.generators):
+            if bool(is_open[g]) == (generator.name in self._stopped_s):
+                continue
+            self._closed[self._pole_groups == 1 + g] = not is_open[g]
+            if is_open[g]:
+                self._stopped_s[generator.name] = self._now_s
+            else:
+                del self._stopped_s[generator.name]
 
     def _advance(self, stop: int, free: bool) -> None:
         while self._step < stop:
@@ -233,6 +269,7 @@ class Simulation:
                 self._before_closing = None
             else:
                 self._step = self._run(self._compiled(), stop, free, arcs)
+            self._switch_inverters()
             was_arcing = self._step - 1 > self._parted_step
             currents = zip(poles, self._stepper.work[arcs.slots], arcs.old_currents, strict=True)
             self._interrupt([pole for pole, now, old in currents if at_current_zero(now, old, was_arcing)])

@@ -1,17 +1,19 @@
 """The phasor solution from which a run starts."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..records.errors import InputError
+from ._devices.demands import Demands, demands_of
+from ._devices.motor import motors_of
+from ._devices.support import setpoint_for
 from ._factors import factor
 from ._power_flow import solve
 from ._vectors import LANES
-from .elements import Meter, Regulator
+from .elements import PHASES, Meter, Regulator
 from .feeder import Feeder
-from .grid import BALANCED, source_phasors_v
 from .network import Network, build_network
 
 _MAX_TAP_ROUNDS = 12
@@ -48,6 +50,8 @@ class SteadyState:
     frequency_hz: float
     phasors: np.ndarray
     emf_v: np.ndarray
+    #: What was asked of the generators and then the motors, and all their EMFs.
+    _units: tuple[Demands, np.ndarray] | None = field(default=None, repr=False, compare=False)
 
     def voltage_v(self, bus: str, phases: str = "ABC") -> np.ndarray:
         return self.phasors[self.network.bus_nodes(bus, phases)]
@@ -71,8 +75,17 @@ class SteadyState:
         return self.phasors[: len(circuit.blocks.node_slots)][circuit.blocks.node_slots // LANES == circuit.buses[bus]]
 
     def _unit_current_a(self, number: int) -> np.ndarray:
-        first = len(self.network.node_base_v) + 3 + 3 * number
-        return self.phasors[first : first + 3]
+        """Return the current in each lane of a generator's or a motor's group."""
+        blocks, currents_a = self.network._circuit.blocks, np.zeros(3, complex)
+        first, stop = blocks.branch_slots[: 3 * (number + 2)].searchsorted([LANES * (1 + number), LANES * (2 + number)])
+        currents_a[blocks.branch_slots[first:stop] % LANES] = self.phasors[len(blocks.node_slots) :][first:stop]
+        return currents_a
+
+    def _protected_mva(self) -> complex:
+        unit = self.feeder.protected
+        if unit.phases != PHASES:
+            return self.power_mva(Meter(bus=unit.bus, element=unit.name))
+        return complex(np.vdot(self._unit_current_a(0), self._bus_voltage_v(unit.bus))) / 1e6
 
 
 def exchange_meter(feeder: Feeder, breaker_name: str) -> Meter:
@@ -90,41 +103,48 @@ def solve_steady_state(
     With an `exchange`, the protected generator's power is whatever makes that flow.
     """
     network, frequency_hz = network or build_network(feeder), frequency_hz or feeder.nominal_hz
-    meters = [Meter(bus=generator.bus, element=generator.name) for generator in feeder.generators]
-    targets_mva = np.array([complex(generator.p_mw, generator.q_mvar) for generator in feeder.generators], complex)
-    held_meters = meters
+    demands = demands_of(feeder, motors_of(feeder), frequency_hz)
+    groups = np.arange(1, len(demands.emfs_v))
+    places = np.column_stack([network._circuit.blocks.ends[groups, 0], groups])
     if exchange:
-        held_meters = [exchange_meter(feeder, exchange.breaker), *meters[1:]]
-        targets_mva[0] = exchange.export_mva
-    places = np.array([network._place_of(meter) for meter in held_meters], np.int64).reshape(-1, 2)
-    emfs_v = np.array([source_phasors_v(feeder.source), BALANCED])
+        places[0] = network._place_of(exchange_meter(feeder, exchange.breaker))
+        demands.powers_va[0] = exchange.export_mva * 1e6
 
-    state = _solve_at_fixed_taps(feeder, network, frequency_hz, emfs_v, places, targets_mva)
+    state = _solve_at_fixed_taps(feeder, network, frequency_hz, demands, places)
     for _ in range(_MAX_TAP_ROUNDS):
         regulators = tuple(_moved(regulator, state) for regulator in feeder.regulators)
         if regulators == feeder.regulators:
             break
         feeder = feeder.but(regulators=regulators)
-        state = _solve_at_fixed_taps(feeder, network.with_taps(regulators), frequency_hz, emfs_v, places, targets_mva)
+        state = _solve_at_fixed_taps(feeder, network.with_taps(regulators), frequency_hz, demands, places)
     if exchange:
-        power_mva = complex(np.vdot(state._unit_current_a(0), state._bus_voltage_v(feeder.protected.bus))) / 1e6
+        power_mva = _setpoint_mva(feeder, state._protected_mva(), demands)
         feeder = feeder.with_protected(p_mw=power_mva.real, q_mvar=power_mva.imag)
     return replace(state, feeder=feeder)
 
 
+def _setpoint_mva(feeder: Feeder, power_mva: complex, demands: Demands) -> complex:
+    """Return the setpoint at which the protected generator gives this power."""
+    unit = feeder.protected
+    if not demands.inverters[0]["has_support"]:
+        return power_mva
+    setpoint_pu = setpoint_for(demands.inverters[0], power_mva / unit.mva, demands.speed)
+    if setpoint_pu is None:
+        raise NoSteadyState(
+            f"{unit.name}: its grid support does not let it give {power_mva.real:.3g} MW and {power_mva.imag:.3g} "
+            "Mvar at this voltage and frequency. Change the load or the mismatch."
+        )
+    return setpoint_pu * unit.mva
+
+
 def _solve_at_fixed_taps(
-    feeder: Feeder,
-    network: Network,
-    frequency_hz: float,
-    emfs_v: np.ndarray,
-    places: np.ndarray,
-    targets_mva: np.ndarray,
+    feeder: Feeder, network: Network, frequency_hz: float, demands: Demands, places: np.ndarray
 ) -> SteadyState:
     blocks, ordering = network._circuit.blocks, network._ordering
     factors = factor(blocks, ordering, 2j * math.pi * frequency_hz, network.closed)
     phasors, emf_v = np.empty(len(blocks.node_slots) + len(network.closed), complex), np.zeros(len(places), complex)
-    if solve(blocks, ordering, factors, emfs_v, places, targets_mva * 1e6, emf_v, phasors):
-        return SteadyState(feeder, network, frequency_hz, phasors, emf_v)
+    if solve(blocks, ordering, factors, demands, places, emf_v, phasors):
+        return SteadyState(feeder, network, frequency_hz, phasors, emf_v[: len(feeder.generators)], (demands, emf_v))
     raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the load, the power or the mismatch.")
 
 

@@ -1,39 +1,17 @@
-"""The integration rule, and the network's step under it.
+"""The network's step under the integration rule."""
 
-The rule is the two-step backward difference formula, with its coefficients fitted to the grid's frequency.
-It is exact for a constant and for that frequency, so the phasor solution is a true steady state. It is also
-L-stable, so switching leaves none of the trapezoidal rule's chatter.
-"""
-
-import cmath
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from ._factors import Factors, factor
+from ._rule import Rule, fitted_rule
 from ._sums import Layout, Wanted, set_states, write_step
 from ._vectors import LANES, aligned_zeros
 from .network import Network
 from .program import CODES_PER_TERM, WEIGHTS_PER_TERM, Program, Terms
 
-
-class Rule(NamedTuple):
-    """dx/dt at step n is  now x[n] + last x[n-1] + before x[n-2]."""
-
-    step_s: float
-    now: float
-    last: float
-    before: float
-
-
-def fitted_rule(step_s: float, frequency_hz: float) -> Rule:
-    omega = 2 * cmath.pi * frequency_hz
-    # Half angles and the zero sum keep the digits that cos(small angle) would lose.
-    one, two = (-2j * cmath.sin(half) * cmath.exp(-1j * half) for half in (omega * step_s / 2, omega * step_s))
-    scale = omega / (one.real * two.imag - two.real * one.imag)
-    last, before = -two.real * scale, one.real * scale
-    return Rule(step_s, -last - before, last, before)
+__all__ = ["Rule", "Stepper", "fitted_rule"]
 
 
 class Stepper:

@@ -6,19 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..records.errors import InputError, suggest
+from ._devices.distortion import start_distortion
+from ._devices.motor import motors_of, start_motor
+from ._rule import Rule
 from ._sums import Layout
 from ._vectors import LANES
-from .actions import Command, FormGrid, HoldTorque, Setpoint
+from .actions import Cease, Command, FormGrid, HoldTorque, PowerRamp, Setpoint
 from .controls import CONSTANT, EXCITER, GOVERNOR, start_exciter, start_governor
+from .elements import PHASES
+from .feeder import Feeder
 from .generator import DieselGovernor, Generator
-from .grid import BALANCED
-from .inverter import INVERTER, start_inverter
+from .inverter import _branch_pu, start_inverter
 from .machine import AXIS, ROTOR, start_machine
 from .steady_state import SteadyState
 
 
 class Units(NamedTuple):
-    """One record for each generator. `terminals` has the slots of its voltages and of its currents."""
+    """One record for each generator, and those of the motors and cores.
+
+    `terminals` has a row for each generator and then each motor: the slots of its voltages and of its currents, and
+    for a unit between two phases, the slot of the second.
+    """
 
     rotors: np.ndarray
     d_axes: np.ndarray
@@ -26,37 +34,53 @@ class Units(NamedTuple):
     exciters: np.ndarray
     governors: np.ndarray
     inverters: np.ndarray
+    motors: np.ndarray
+    cores: np.ndarray
     delay_lines: np.ndarray
     terminals: np.ndarray
 
 
-def start_units(start: SteadyState, turn: complex, step_s: float, layout: Layout) -> Units:
+def start_units(start: SteadyState, turn: complex, rule: Rule, layout: Layout, cores: np.ndarray) -> Units:
     """Return the units in steady state, at the step where the source's phase A stands at `turn`."""
-    feeder, buses, bus_kv = start.feeder, start.network._circuit.buses, start.feeder.bus_kv()
-    count, speed = len(feeder.generators), start.frequency_hz / feeder.nominal_hz
-    delays_s = [g.governor.delay_s for g in feeder.generators if isinstance(g.governor, DieselGovernor)]
-    delay_slots = 1 << round(max(delays_s, default=0) / step_s).bit_length()
-    records = (np.zeros(count, dtype) for dtype in (ROTOR, AXIS, AXIS, EXCITER, GOVERNOR, INVERTER))
-    units = Units._make([*records, np.zeros((count, delay_slots)), np.zeros((count, 2), np.int64)])
-    for g, generator in enumerate(feeder.generators):
-        units.terminals[g] = layout.present + LANES * buses[generator.bus], layout.currents + LANES * (1 + g)
-        base_v = bus_kv[generator.bus] * 1e3 / math.sqrt(3)
-        base_a = generator.mva * 1e6 / (3 * base_v)
-        rotor = units.rotors[g]
-        rotor["peak_v"] = math.sqrt(2) * base_v
-        rotor["per_peak_v"], rotor["per_peak_a"] = 1 / rotor["peak_v"], 1 / (math.sqrt(2) * base_a)
-        rotor["base_rad_s"], rotor["speed"] = 2 * np.pi * feeder.nominal_hz, speed
-        current_pu = complex(np.vdot(BALANCED, start._unit_current_a(g))) / 3 / base_a * turn
-        emf_pu = start.emf_v.item(g) / base_v * turn
-        if generator.machine:
-            start_machine(rotor, units.d_axes[g], units.q_axes[g], generator.machine, emf_pu, current_pu, step_s)
-        elif generator.inverter:
-            if abs(current_pu) > generator.inverter.current_limit_pu:
-                raise InputError(
-                    f"{generator.name}: its power needs {abs(current_pu):.3g} pu of current, over its limit. Lower it."
-                )
-            start_inverter(units.inverters[g], generator.inverter, feeder.nominal_hz, speed, emf_pu, current_pu, step_s)
+    assert start._units
+    (demands, emfs_v), feeder, ends = start._units, start.feeder, start.network._circuit.blocks.ends
+    generators, motors = feeder.generators, motors_of(feeder)
+    delays_s = [g.governor.delay_s for g in generators if isinstance(g.governor, DieselGovernor)]
+    delay_lines = np.zeros((len(generators), 1 << round(max(delays_s, default=0) / rule.step_s).bit_length()))
+    records = [np.zeros(len(generators), dtype) for dtype in (ROTOR, AXIS, AXIS, EXCITER, GOVERNOR)]
+    terminals = np.full((len(emfs_v), 3), -1, np.int64)
+    units = Units._make([*records, demands.inverters.copy(), demands.motors.copy(), cores, delay_lines, terminals])
+    for number, record in enumerate([*units.rotors, *units.motors]):
+        phases = generators[number].phases if number < len(generators) else PHASES
+        slots = [layout.present + LANES * ends[1 + number, 0] + PHASES.index(phase) for phase in phases]
+        terminals[number] = slots[0], layout.currents + LANES * (1 + number), slots[1] if len(phases) == 2 else -1
+        branch_count, base_v = 3 if phases == PHASES else 1, demands.base_v.item(number)
+        base_a = demands.base_va.item(number) / (branch_count * base_v)
+        record["peak_v"], record["per_peak_a"] = math.sqrt(2) * base_v, 1 / (math.sqrt(2) * base_a)
+        record["base_rad_s"] = 2 * np.pi * feeder.nominal_hz
+        current_a = complex(np.vdot(demands.emfs_v[1 + number], start._unit_current_a(number))) / branch_count
+        emf_pu, current_pu = emfs_v.item(number) / base_v * turn, current_a / base_a * turn
+        if number < len(generators):
+            record["per_peak_v"], record["speed"] = 1 / record["peak_v"], demands.speed
+            _start_generator(units, number, feeder, emf_pu, current_pu, rule)
+        else:
+            start_motor(record, motors[number - len(generators)], demands.speed, emf_pu, current_pu, rule.step_s)
     return units
+
+
+def _start_generator(units: Units, g: int, feeder: Feeder, emf_pu: complex, current_pu: complex, rule: Rule) -> None:
+    generator, rotor = feeder.generators[g], units.rotors[g]
+    if generator.machine:
+        start_machine(rotor, units.d_axes[g], units.q_axes[g], generator.machine, emf_pu, current_pu, rule.step_s)
+    elif inverter := generator.inverter:
+        if abs(current_pu) > inverter.current_limit_pu:
+            raise InputError(
+                f"{generator.name}: its power needs {abs(current_pu):.3g} pu of current, over its limit. Lower it."
+            )
+        record = units.inverters[g]
+        start_inverter(record, inverter, feeder.nominal_hz, rotor["speed"], emf_pu, current_pu, rule.step_s)
+        if inverter.distortion:
+            start_distortion(record, inverter.distortion, generator.name, _branch_pu(inverter), rule)
 
 
 def release_machines(units: Units, generators: tuple[Generator, ...], last_cycle: np.ndarray, step_s: float) -> None:
@@ -82,6 +106,12 @@ def obey(units: Units, generators: tuple[Generator, ...], command: Command, step
         units.governors[g]["kind"] = CONSTANT
     elif isinstance(command, FormGrid):
         _form_grid(units, g, generators[g], step_s)
+    elif isinstance(command, PowerRamp):
+        units.rotors[g]["ramp_pu_s"], units.rotors[g]["ramp_left_s"] = command.p_pu / command.lasts_s, command.lasts_s
+    elif isinstance(command, Cease):
+        if not units.inverters[g]["present"] or units.inverters[g]["is_forming"]:
+            raise InputError(f"{command.name} is no grid-following inverter, so it cannot cease. Open its breaker.")
+        units.inverters[g]["has_controls"], units.inverters[g]["held_off_s"] = 1, command.lasts_s
     else:
         change_setpoint(units, generators, command)
 
@@ -114,7 +144,9 @@ def _form_grid(units: Units, g: int, generator: Generator, step_s: float) -> Non
 
 def change_setpoint(units: Units, generators: tuple[Generator, ...], step: Setpoint) -> None:
     g = _number_of(step.name, generators)
-    units.inverters[g]["power"] += complex(step.p_pu, step.q_pu)
+    for name in ("power", "setpoint"):
+        units.inverters[g][name] += complex(step.p_pu, step.q_pu)
+    units.inverters[g]["start_emf"] += step.voltage_pu
     exciter, governor = units.exciters[g], units.governors[g]
     exciter["reference"] += exciter["voltage_weight"] * step.voltage_pu + exciter["reactive_weight"] * step.q_pu
     if governor["kind"] == CONSTANT:

@@ -1,0 +1,1 @@
+"""What today's inverters, motors and transformers do beyond a plain source or impedance."""

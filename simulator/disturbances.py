@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ._compositions import openings, plant_disturbances
 from .actions import FAULT_TYPES, Action, Close, Fault, Open, Setpoint
 from .elements import Breaker, Line, LineType, Load
 from .feeder import Feeder
@@ -51,6 +52,10 @@ class Draw:
 
     def only(self, action: Action, **facts: Any) -> Disturbance:
         return Disturbance(self.point.feeder, [action], facts)
+
+    @staticmethod
+    def _on(feeder: Feeder, actions: list[Action], **facts: Any) -> Disturbance:
+        return Disturbance(feeder, actions, facts)
 
 
 def _switch(draw: Draw, name: str) -> Disturbance:
@@ -150,7 +155,9 @@ def _neighbour_trip(draw: Draw) -> Disturbance:
 
 
 def _motor_start(draw: Draw) -> Disturbance:
-    """A locked rotor's load, which gives way to the running load."""
+    """Without `devices`, a locked rotor's load, which gives way to the running load."""
+    if draw.settings.devices:
+        return plant_disturbances.motor_start(draw)
     feeder, ranges, rng = draw.point.feeder, draw.settings.switching, draw.rng
     inrush_pu, duration_s = rng.uniform(*ranges.motor_inrush_pu), rng.uniform(*ranges.motor_start_s)
     bus = pick(rng, primary_buses(feeder))
@@ -199,4 +206,11 @@ DISTURBANCES: dict[Kind, Callable[[Draw], Disturbance]] = {
     "neighbour_trip": _neighbour_trip,
     "motor_start": _motor_start,
     "setpoint_step": _setpoint_step,
+    "transformer_energising": plant_disturbances.transformer_energising,
+    "clouds": plant_disturbances.clouds,
+    "plant_ramp": plant_disturbances.plant_ramp,
+    "neighbour_cessation": lambda draw: plant_disturbances.neighbour_cessation(draw) or _neighbour_trip(draw),
+    "loop_island": openings.loop_island,
+    "fuse_island": lambda draw: openings.with_fuses(_fault(draw, then_island=True), draw.rng),
+    "open_phase": openings.open_phase,
 }

@@ -1,12 +1,14 @@
 """Draw one event of the plan, and run it."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..records.record import Record
 from ._compositions.chains import draw_chain
+from ._compositions.equipment import Equipment, describe_plant
 from ._compositions.families import SEPARATOR, families_of
 from ._compositions.grid_state import GridState, draw_grid_state
 from ._compositions.recorders import draw_recorder
@@ -19,7 +21,7 @@ from .grid import Ambient
 from .instrument import draw_instrument, sample
 from .operating_point import Point, check_can_island, draw_point
 from .plan import Slot
-from .settings import DEADLINE_S, ISLAND_KINDS, EventSettings
+from .settings import DEADLINE_S, ISLAND_KINDS, OPEN_PHASE, EventSettings
 from .solver import STEPS_PER_CYCLE, Run, Simulation, SimulationError
 from .steady_state import exchange_meter
 
@@ -37,6 +39,7 @@ class _Streams(NamedTuple):
     grid: np.random.Generator
     site: np.random.Generator
     recorder: np.random.Generator
+    devices: np.random.Generator
 
 
 class _Scene(NamedTuple):
@@ -82,7 +85,7 @@ class _Event:
         self._balance_s = self._facts.pop("balance_s", None)
 
         self._actions = [_on_default_steps(a, feeder.nominal_hz) for a in scene.grid.actions + disturbance.actions]
-        breaker_meters = [] if self._balance_s is None else [exchange_meter(disturbance.feeder, scene.point.breaker)]
+        breaker_meters = [] if self._balance_s is None else [exchange_meter(scene.point.feeder, scene.point.breaker)]
         self._simulation = Simulation(
             disturbance.feeder,
             [action for action in self._actions if action.at_s < self._duration_s or not composition],
@@ -115,7 +118,8 @@ class _Event:
             return None
         self._simulation.run_until(max(*partings_s, self._balance_s or 0) + lasting_s)
         run = self._simulation.result()
-        return self._results(run) if _has_opened(run, breaker) else None
+        # Inverters that have ceased may yet return.
+        return self._results(run) if _has_opened(run, breaker) and not self._all_stopped(run) else None
 
     def _results(self, run: Run) -> tuple[Record, dict[str, Any]]:
         scene, point, instrument, facts = self._scene, self._scene.point, self._instrument, dict(self._facts)
@@ -123,15 +127,22 @@ class _Event:
         if self._balance_s is not None:
             opening_pu = _exchange_mva(run, self._balance_s) / unit.mva
             facts |= {"opening_dp_pu": opening_pu.real, "opening_dq_pu": opening_pu.imag}
+        if self._slot.kind == OPEN_PHASE:
+            facts["open_phase_s"] = self._opening_time_s(run, poles=1) - instrument.start_s
+        island_s = self._opening_time_s(run) if self._is_island else np.nan
+        if self._is_island and self._all_stopped(run):
+            ended_s = max(island_s, *(run.stopped_s[name] for name in self._island_units))
+            facts |= {"ended_s": ended_s - instrument.start_s} if ended_s <= island_s + DEADLINE_S else {}
+        power_pu = (run.start._protected_mva() if unit.inverter else complex(unit.p_mw, unit.q_mvar)) / unit.mva
         return sample(run, instrument), {
             **vars(self._slot),
             "event_s": scene.event_s - instrument.start_s,
-            "island_s": self._opening_time_s(run) - instrument.start_s if self._is_island else np.nan,
+            "island_s": island_s - instrument.start_s,
             "breaker": point.breaker,
             "dp_pu": point.mismatch_pu.real,
             "dq_pu": point.mismatch_pu.imag,
-            "generator_p_pu": unit.p_mw / unit.mva,
-            "generator_q_pu": unit.q_mvar / unit.mva,
+            "generator_p_pu": power_pu.real,
+            "generator_q_pu": power_pu.imag,
             **point.drawn,
             "ambient": bool(scene.ambient.wander),
             "grid_unbalance": point.feeder.source.unbalance,
@@ -140,10 +151,19 @@ class _Event:
             **facts,
         }
 
-    def _opening_time_s(self, run: Run) -> float:
+    @cached_property
+    def _island_units(self) -> list[str]:
+        feeder = self._scene.point.feeder
+        island = set(feeder.buses_joined_to(feeder.protected.bus, [self._scene.point.breaker]))
+        return [unit.name for unit in feeder.generators if unit.bus in island]
+
+    def _all_stopped(self, run: Run) -> bool:
+        return bool(run.stopped_s) and all(name in run.stopped_s for name in self._island_units)
+
+    def _opening_time_s(self, run: Run, poles: int | None = None) -> float:
         """An island starts when the first pole interrupts: nothing shows in the waveforms before that."""
         breaker, last_s = self._scene.point.breaker, (round(self._duration_s * run.step_rate_hz) - 1) / run.step_rate_hz
-        if not _has_opened(run, breaker) or run.interrupted_s[breaker][0] + DEADLINE_S > last_s:
+        if not _has_opened(run, breaker, poles) or run.interrupted_s[breaker][0] + DEADLINE_S > last_s:
             raise SimulationError(
                 f"In {self._name} on {run.start.feeder.name}, the current of {breaker} found no zero in time. "
                 "Check that the source and the lines have resistance."
@@ -162,7 +182,13 @@ def _draw_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _S
     if settings.sites:
         feeder, earthing = draw_network(feeder, settings.sites, streams.site)
     frequency_hz = feeder.nominal_hz + grid.offset_hz
-    point = draw_point(feeder, slot.band, settings, streams.point, frequency_hz, has_neutral=earthing == "solid")
+    equipment = settings.devices and Equipment(settings.devices, grid.offset_hz, streams.devices)
+    if equipment:
+        feeder = equipment.with_saturation(feeder)
+    point = draw_point(feeder, slot.band, settings, streams.point, frequency_hz, earthing == "solid", equipment)
+    if equipment:
+        island = set(point.feeder.buses_joined_to(feeder.protected.bus, [point.breaker]))
+        point = replace(point, drawn=point.drawn | equipment.facts | describe_plant(point.feeder, island))
     if settings.sites:
         point = draw_plant(replace(point, drawn=point.drawn | {"earthing": earthing}), settings.sites, streams.site)
     event_s, angle_rad = streams.point.uniform(*settings.event_time_s), streams.point.uniform(0, 2 * np.pi)
@@ -195,9 +221,9 @@ def _on_default_steps(action: Action, nominal_hz: float) -> Action:
     return replace(action, **{name: float(np.round(s * rate_hz)) / rate_hz for name, s in times_s.items() if s})
 
 
-def _has_opened(run: Run, name: str) -> bool:
+def _has_opened(run: Run, name: str, poles: int | None = None) -> bool:
     breaker = next(breaker for breaker in run.start.feeder.breakers if breaker.name == name)
-    return len(run.interrupted_s[name]) >= len(breaker.phases)
+    return len(run.interrupted_s[name]) >= (poles or len(breaker.phases))
 
 
 def _slipped_a_pole(run: Run) -> bool:

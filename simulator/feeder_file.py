@@ -8,6 +8,7 @@ from ruamel.yaml import YAML
 
 from ..records.errors import InputError, suggest
 from ..records.files import write_text
+from ._drawn.names import number_in
 from .feeder import Feeder
 from .schema import read_yaml, validate
 
@@ -19,9 +20,14 @@ def shipped_feeders() -> dict[str, Path]:
 
 
 def load_feeder(name_or_path: str | Path) -> Feeder:
-    """Read a feeder file, or a shipped feeder by name. The file's name is the feeder's by default."""
+    """Read a feeder file, or a shipped or drawn feeder by name. The file's name is the feeder's by default."""
     path = Path(name_or_path)
     if not path.is_file():
+        if (number := number_in(str(name_or_path))) is not None:
+            # Imported here, since it brings in the solver.
+            from ._drawn.feeders import drawn_feeder
+
+            return drawn_feeder(number)
         shipped = shipped_feeders()
         if str(name_or_path) not in shipped:
             raise InputError(f"{path}: no such file or shipped feeder. {suggest(str(name_or_path), shipped)}")

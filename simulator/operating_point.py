@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from .feeder import Feeder
 from .generator import UNGROUNDED_OHM, Generator, Inverter
 from .settings import EventSettings, Limits, OperatingPoint
 from .steady_state import Exchange, NoSteadyState, SteadyState, solve_steady_state
+
+if TYPE_CHECKING:
+    from ._compositions.equipment import Equipment
 
 SWITCHED_LOAD = "switched load"
 SWITCHED_CAPACITOR = "switched capacitor"
@@ -55,6 +59,8 @@ def primary_buses(feeder: Feeder) -> list[str]:
 def check_can_island(feeder: Feeder) -> None:
     if not feeder.islanding_breakers():
         raise InputError(f"Feeder {feeder.name} cannot island. Add a breaker between the source and the generator.")
+    if feeder.protected.phases != PHASES:
+        raise InputError(f"Feeder {feeder.name}: the relay needs three phases. List a three-phase generator first.")
 
 
 def draw_point(
@@ -64,6 +70,7 @@ def draw_point(
     rng: np.random.Generator,
     frequency_hz: float | None = None,
     has_neutral: bool = True,
+    equipment: "Equipment | None" = None,
 ) -> Point:
     """Draw loads, grid and mismatch, and dispatch the generator to make that mismatch.
 
@@ -75,10 +82,12 @@ def draw_point(
     island, buses = set(feeder.buses_joined_to(feeder.protected.bus, [breaker])), primary_buses(feeder)
     template = feeder.protected
     unit = _draw_protected(template, ranges, rng)
+    if equipment and template.machine:
+        unit = equipment.dressed(unit, is_protected=True)
     feeder = feeder.but(generators=(unit, *feeder.generators[1:]))
     base_mw = sum(load.kw for load in feeder.loads if load.closed and load.bus in island) / 1e3
     neighbours_mw = sum(unit.p_mw for unit in feeder.generators[1:] if unit.bus in island)
-    low_mw, high_mw = (limit * feeder.protected.rated_mw for limit in settings.limits.prime_mover_pu)
+    low_mw, high_mw = (limit * unit.rated_mw for limit in _power_range_pu(unit, settings.limits))
 
     for _ in range(_MAX_DRAWS):
         mismatch_pu = _draw_mismatch(ranges.mismatch_bands_pu, band, rng)
@@ -88,7 +97,9 @@ def draw_point(
             block, bank = _between_phases(block), bank.but(connection="delta")
         load_mw = base_mw * scale + block.kw / 1e3 * (block.closed and block.bus in island)
         neighbour, neighbour_bus = _draw_neighbour(template, ranges, rng), pick(rng, buses)
+        solar = [equipment.solar(rating_mva, buses, has_neutral)] if equipment else []
         others_mw = neighbours_mw + neighbour.p_mw * (neighbour_bus in island)
+        others_mw += sum(plant.p_mw for plant in solar if plant.bus in island)
         needed_mw, margin_mw = load_mw - others_mw + mismatch_pu.real * rating_mva, _ESTIMATE_MARGIN * load_mw
         if not low_mw - margin_mw < needed_mw < high_mw + margin_mw:
             continue
@@ -97,11 +108,14 @@ def draw_point(
         reactive_scale, factors = rng.uniform(*ranges.load_reactive_scale), _draw_phase_scales(scale, unbalance, rng)
         voltage_pu = feeder.source.voltage_pu * rng.uniform(*ranges.grid_voltage_scale)
         loads = _scaled_loads(feeder, factors, reactive_scale, _draw_models(feeder, ranges.load_models, rng))
+        added, banks = [*solar, neighbour], []
+        if equipment:
+            added, (loads, banks) = [equipment.dressed(each) for each in added], equipment.loads(loads, island, buses)
         candidate = feeder.but(
             source=feeder.source.stronger(strength).but(voltage_pu=voltage_pu),
             loads=(*loads, block),
-            capacitors=(*feeder.capacitors, bank),
-            generators=(*feeder.generators, neighbour),
+            capacitors=(*feeder.capacitors, *banks, bank),
+            generators=(*feeder.generators, *added),
             breakers=(*feeder.breakers, Breaker(name=NEIGHBOUR_BREAKER, from_bus=neighbour_bus, to_bus=NEIGHBOUR)),
         )
         try:
@@ -207,10 +221,14 @@ def _draw_phase_scales(scale: float, unbalance: float, rng: np.random.Generator)
 def _scaled_loads(
     feeder: Feeder, scales: dict[str, float], reactive_scale: float, models: dict[str, LoadModel]
 ) -> list[Load]:
-    """Return one load for each leg."""
+    """Return one load for each leg, but for those with motors."""
     loads = []
     for load in feeder.loads:
         legs, model = load.legs, models.get(load.bus, load.model)
+        if load.motor:
+            share = sum(scales.values()) / len(scales)
+            loads.append(load.but(model=model, kw=load.kw * share, kvar=load.kvar * share * reactive_scale))
+            continue
         for leg in legs:
             share = scales[leg[0]] / len(legs)
             loads.append(
@@ -219,12 +237,18 @@ def _scaled_loads(
     return loads
 
 
+def _power_range_pu(unit: Generator, limits: Limits) -> tuple[float, float]:
+    """A battery charges as hard as it discharges."""
+    low_pu, high_pu = limits.prime_mover_pu
+    return -high_pu if unit.inverter and unit.inverter.battery else low_pu, high_pu
+
+
 def _is_within(state: SteadyState, limits: Limits) -> bool:
-    unit, voltages_pu = state.feeder.protected, state.voltages_pu
+    unit, voltages_pu, power_mva = state.feeder.protected, state.voltages_pu, state._protected_mva()
     checks = (
-        (unit.p_mw / unit.rated_mw, limits.prime_mover_pu),
-        (unit.q_mvar / unit.mva, limits.reactive_power_pu),
-        (math.hypot(unit.p_mw, unit.q_mvar), (0, unit.mva)),
+        (power_mva.real / unit.rated_mw, _power_range_pu(unit, limits)),
+        (power_mva.imag / unit.mva, limits.reactive_power_pu),
+        (abs(power_mva), (0, unit.mva)),
         (voltages_pu.min(), limits.bus_voltage_pu),
         (voltages_pu.max(), limits.bus_voltage_pu),
     )

@@ -1,10 +1,14 @@
 """Which event is what: kind, feeder, band of mismatch and split, in exact proportions."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
-from .settings import KINDS, EventSettings, Kind
+from ._drawn.names import DRAWN, drawn_name
+from .settings import KINDS, DrawnFeeders, EventSettings, Kind
+
+_Cell = tuple[Kind, str, int, str]
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,27 @@ def plan_events(settings: EventSettings) -> list[Slot]:
     band_count = len(settings.operating_point.mismatch_bands_pu)
     shares = settings.splits.model_dump()
     split_names = list(shares)
-    cells = []
+    cells: list[_Cell] = []
     for kind, count in zip(KINDS, kind_counts, strict=False):
         places = sorted((n % band_count, n // band_count % len(settings.feeders)) for n in range(count))
         for (band, feeder), split in zip(places, interleave(list(shares.values()), count), strict=True):
             cells.append((kind, settings.feeders[feeder], band, split_names[split]))
+    if settings._drawn:
+        cells = _with_drawn_feeders(cells, settings.feeders, settings._drawn)
     order = np.random.default_rng(settings.seed).permutation(len(cells))
     return [Slot(event, *cells[cell]) for event, cell in enumerate(order)]
+
+
+def _with_drawn_feeders(cells: list[_Cell], listed: tuple[str, ...], drawn: DrawnFeeders) -> list[_Cell]:
+    """Deal the feeders anew, since each split has its own."""
+    dealt = {}
+    for split in {cell[3] for cell in cells}:
+        files = [name for name in listed if name != DRAWN and (split == "test" or name not in drawn.test_only)]
+        shares = [drawn.share, *((1 - drawn.share) / len(files) for _ in files)]
+        numbers = cycle(range(getattr(drawn, split)))
+        turns = interleave(shares, sum(cell[3] == split for cell in cells))
+        dealt[split] = iter([files[turn - 1] if turn else drawn_name(split, next(numbers)) for turn in turns])
+    return [(kind, next(dealt[split]), band, split) for kind, _, band, split in cells]
 
 
 def interleave(shares: list[float], count: int) -> np.ndarray:

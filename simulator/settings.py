@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ._constants import LOAD_HARMONIC_ORDERS
+from ._drawn.names import DRAWN, MOST_IN_SPLIT
 from .elements import LoadModel
 from .schema import Strict
 
@@ -26,9 +27,19 @@ Kind = Literal[
     "neighbour_trip",
     "motor_start",
     "setpoint_step",
+    "transformer_energising",
+    "clouds",
+    "plant_ramp",
+    "neighbour_cessation",
+    "loop_island",
+    "fuse_island",
+    "open_phase",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-ISLAND_KINDS: tuple[Kind, ...] = ("island", "fault_island")
+ISLAND_KINDS: tuple[Kind, ...] = ("island", "fault_island", "loop_island", "fuse_island")
+#: Neither an island nor an event to ride through. It is scored apart, and nothing is trained on it.
+OPEN_PHASE: Kind = "open_phase"
+AntiIslanding = Literal["none", "frequency_shift", "voltage_shift", "reactive_perturbation"]
 GridMotion = Literal["steady", "ramping", "swinging"]
 Earthing = Literal["solid", "resistance", "resonant", "unearthed"]
 FaultCourse = Literal["cleared", "reclosed", "arcing", "intermittent", "lasting"]
@@ -250,8 +261,72 @@ class Recorders(Strict):
     spike_pu: PositiveRange
 
 
+_Knee = Annotated[PositiveRange, AfterValidator(_at_least(1))]
+_AirCore = Annotated[PositiveRange, AfterValidator(_at_least(0.1))]
+_Distortion = Annotated[PositiveRange, AfterValidator(_at_most(0.2))]
+
+
+class Devices(Strict):
+    """The functions of the drawn inverters, and what the loads are made of. A feeder file's own inverters keep theirs."""
+
+    grid_support_share: Share
+    support_response_s: PositiveRange
+    #: How often the protected inverter, and each of the others, has trips and momentary cessation.
+    protection_share: Share
+    neighbour_protection_share: Share
+    anti_islanding: Annotated[dict[AntiIslanding, NonNegativeFloat], _Chances]
+    frequency_shift_per_hz: PositiveRange
+    reactive_pulse_pu: Annotated[PositiveRange, AfterValidator(_at_most(0.5))]
+    #: A grid-forming inverter is always a battery.
+    grid_forming_share: Share
+    forming_droop_pu: Annotated[PositiveRange, AfterValidator(_at_least(0.005)), AfterValidator(_at_most(0.1))]
+    battery_share: Share
+    inverter_harmonic_pu: _Distortion
+    switching_pu: _Distortion
+    solar_pu: PositiveRange
+    one_phase_share: Share
+    motor_share: ShareRange
+    motor_inertia_s: PositiveRange
+    compressor_share: Share
+    rectifier_share: ShareRange
+    #: How often inductors, and capacitors that cancel them, give the island's load a quality factor.
+    tank_share: Share
+    tank_quality: PositiveRange
+    saturation_share: Share
+    knee_pu: _Knee
+    air_core_pu: _AirCore
+
+
+class PlantEvents(Strict):
+    transformer_pu: PositiveRange = (0.05, 1.5)
+    knee_pu: _Knee = (1.1, 1.3)
+    air_core_pu: _AirCore = (0.15, 0.45)
+    #: The share of the light that a cloud takes.
+    cloud_depth: ShareRange = (0.1, 0.85)
+    cloud_edge_s: PositiveRange = (0.3, 5.0)
+    #: Of the way to the end of the unit's range.
+    ramp_share: ShareRange = (0.1, 1.0)
+    ramp_s: PositiveRange = (0.1, 5.0)
+    cessation_s: PositiveRange = (0.05, 2.0)
+
+
+_FeederCount = Annotated[int, Field(ge=1, le=MOST_IN_SPLIT)]
+
+
+class DrawnFeeders(Strict):
+    """What `drawn` stands for in the list of feeders: how many each split has. No two splits share one."""
+
+    train: _FeederCount
+    validation: _FeederCount
+    test: _FeederCount
+    #: Their share of a split's events, where it has other feeders too.
+    share: float = Field(default=0.5, gt=0, lt=1)
+    #: Feeders of the list that are kept out of training and validation.
+    test_only: tuple[str, ...] = ()
+
+
 class EventSettings(Strict):
-    """Without `composition`, `sites` and `recorders`, an event has one cause, on the feeder as its file has it."""
+    """Without the sections that may be None, an event has one cause, on the feeder as its file has it."""
 
     seed: int = Field(ge=0)
     events: int = Field(ge=0)
@@ -269,14 +344,28 @@ class EventSettings(Strict):
     composition: Composition | None = None
     sites: Sites | None = None
     recorders: Recorders | None = None
+    devices: Devices | None = None
+    plant_events: PlantEvents = PlantEvents()
+    drawn_feeders: DrawnFeeders | None = None
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
         if self.event_time_s[0] < _MIN_LEAD_S:
             raise ValueError(f"event_time_s must start at {_MIN_LEAD_S} s or later.")
-        if {kind in ISLAND_KINDS for kind, share in self.kinds.items() if share} != {True, False}:
+        if {kind in ISLAND_KINDS for kind, share in self.kinds.items() if share and kind != OPEN_PHASE} != {
+            True,
+            False,
+        }:
             raise ValueError("kinds needs a share above zero for both islands and other events.")
         return self
+
+    @property
+    def _drawn(self) -> DrawnFeeders | None:
+        return self.drawn_feeders if DRAWN in self.feeders else None
+
+    @property
+    def _feeder_files(self) -> tuple[str, ...]:
+        return tuple(name for name in self.feeders if name != DRAWN or not self._drawn)
 
     @property
     def duration_s(self) -> float:

@@ -257,6 +257,7 @@ class Simulation:
             self._closed[self._pole_groups == 1 + g] = not is_open[g]
             if is_open[g]:
                 self._stopped_s[generator.name] = self._now_s
+                self._stepper.forget_current(1 + g)
             else:
                 del self._stopped_s[generator.name]
 

@@ -46,6 +46,12 @@ class Stepper:
         """The first two have the node voltages, then the branch currents."""
         set_states(self._blocks, self._factors(closed), self.layout, np.array([present, previous]), self.work)
 
+    def forget_current(self, group: int) -> None:
+        """An open inductive branch is in no sum, so what it carried over would else flow on."""
+        for first in (self.layout.present, self.layout.previous):
+            slot = first + LANES * (len(self._blocks.conductance) + group)
+            self.work[slot : slot + LANES] = 0
+
     def compile(self, closed: np.ndarray) -> Program:
         most = self._most_terms
         sums, targets, sources = np.empty((3, most), np.int64)

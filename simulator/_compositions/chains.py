@@ -8,7 +8,7 @@ from typing import Any
 from ..actions import Action
 from ..disturbances import DISTURBANCES, Disturbance, Draw
 from ..operating_point import log_uniform
-from ..settings import ISLAND_KINDS, KINDS, Composition, Kind
+from ..settings import ISLAND_KINDS, KINDS, OPEN_PHASE, Composition, Kind
 from . import grid_disturbances
 from .chance import weighted_pick
 from .faults import draw_fault, named
@@ -23,6 +23,7 @@ _AFTER_A_DIP = {
     "phase_jump": 1,
     "unbalanced_sag": 1,
     "fault": 0.5,
+    "neighbour_cessation": 1.5,
 }
 _AFTER_A_FALL: dict[str, float] = {
     "load_switch": 3,
@@ -46,7 +47,10 @@ _CONSEQUENCES: dict[str, dict[str, float]] = {
     **dict.fromkeys(("phase_jump", "parallel_line_trip"), _AFTER_A_SHIFT),
     **dict.fromkeys(("load_switch", "capacitor_switch", "motor_start", "neighbour_trip"), _AFTER_A_SWITCHING),
 }
-_UNRELATED = dict.fromkeys([*(kind for kind in KINDS if kind not in (*ISLAND_KINDS, "quiet")), "power_imbalance"], 1.0)
+#: These follow another cause only where the events have `devices`.
+_OF_DEVICES = ("transformer_energising", "clouds", "plant_ramp", "neighbour_cessation")
+_NEVER_FOLLOW = (*ISLAND_KINDS, OPEN_PHASE, "quiet")
+_UNRELATED = dict.fromkeys([*(kind for kind in KINDS if kind not in _NEVER_FOLLOW), "power_imbalance"], 1.0)
 _OWN_FORMS: dict[str, Callable[[Draw, Composition], Disturbance]] = {
     "phase_jump": grid_disturbances.phase_jump,
     "balanced_sag": partial(grid_disturbances.sag, choices=["ABC"]),
@@ -86,6 +90,8 @@ class _Chain:
 
     def pick(self, chances: dict[str, float]) -> str:
         unused = {cause: c for cause, c in chances.items() if cause in _REPEATABLE or cause not in self.causes}
+        if not self._draw.settings.devices:
+            unused = {cause: chance for cause, chance in unused.items() if cause not in _OF_DEVICES}
         return weighted_pick(self._draw.rng, unused)
 
     def follow(self, at_s: float, facts: dict[str, Any]) -> None:
@@ -122,7 +128,7 @@ def draw_chain(kind: Kind, draw: Draw, ranges: Composition) -> Disturbance:
     facts = chain.add(kind, at_s)
     # Nothing follows an island: a later step would help to show one that had been missed.
     if kind in ISLAND_KINDS:
-        facts = facts | {"balance_s": at_s}
-    elif kind != "quiet":
+        facts = {"balance_s": at_s} | facts
+    elif kind not in _NEVER_FOLLOW:
         chain.follow(at_s, facts)
     return Disturbance(chain.feeder, chain.actions, facts | {"causes": " ".join(chain.causes)})

@@ -3,12 +3,13 @@
 from ..settings import GridMotion
 
 _CLASS_OF = {
-    **dict.fromkeys(("fault", "fault_island"), "fault"),
+    **dict.fromkeys(("fault", "fault_island", "fuse_island"), "fault"),
     **dict.fromkeys(("balanced_sag", "unbalanced_sag", "phase_jump", "tap_step", "slow_recovery"), "sag or jump"),
     **dict.fromkeys(
         ("load_switch", "capacitor_switch", "motor_start", "neighbour_trip", "parallel_line_trip", "setpoint_step"),
         "switching",
     ),
+    **dict.fromkeys(("transformer_energising", "clouds", "plant_ramp", "neighbour_cessation"), "switching"),
 }
 _MOTION_OF = {
     **dict.fromkeys(("frequency_ramp", "frequency_excursion", "power_imbalance"), "ramping"),

@@ -1,0 +1,1 @@
+"""Plausible feeders, each drawn from its number."""

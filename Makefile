@@ -4,6 +4,8 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
+# Modules are compiled on first import, since most of those installed are never used.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: repro studies test lint kernels install lock
 
@@ -32,7 +34,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.txt)"
-	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" --compile-bytecode -r requirements.txt -e .
+	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" -r requirements.txt -e .
 	touch $@
 
 lock:

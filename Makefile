@@ -7,7 +7,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 # Modules are compiled on first import, since most of those installed are never used.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: repro studies test lint kernels install lock
+.PHONY: repro studies test pytest lint kernels install lock
 
 repro: install
 	"$(BIN)/dvc" repro
@@ -16,7 +16,9 @@ studies: install
 	"$(BIN)/dvc" repro studies/dvc.yaml
 
 test: install
-	$(MAKE) --no-print-directory -j 2 lint kernels
+	$(MAKE) --no-print-directory -j 2 lint pytest
+
+pytest: kernels
 	"$(BIN)/pytest" -n 2 --dist loadfile
 
 lint: install

@@ -42,9 +42,14 @@ def shrink(params):
     params["evidence"]["ambient_s"] = 60
 
 
+def dvc(project, *arguments, **options):
+    command = [sys.executable, "-P", ROOT / "tests/quick_dvc.py", project.parent / "parsed"]
+    return run(*command, *arguments, cwd=project, **options)
+
+
 def repro(project, *flags):
     traced = {"PYTHONPATH": str(ROOT / "tests/tracing"), "STAGE_TRACES": str(project.parent)}
-    return re.findall(r"Running stage '(.+?)'", run("dvc", "repro", *flags, cwd=project, env=traced).stdout)
+    return re.findall(r"Running stage '(.+?)'", dvc(project, "repro", *flags, env=traced).stdout)
 
 
 def assert_lists_what_it_read(project, name):
@@ -229,20 +234,20 @@ def test_one_detectors_parameter_reruns_only_that_detector(project):
     assert set(repro(project, "evidence", "export")) == {"check", "train", "typetest", "score", "export"}
     assert (project / "dist/c/model.json").read_text() == (project / "data/models/rocof_1.json").read_text()
     assert [name for name, time_ns in written().items() if time_ns != before[name]] == ["rocof_1"]
-    changes = json.loads(run("dvc", "metrics", "diff", "--json", cwd=project).stdout)["reports/metrics.json"]
+    changes = json.loads(dvc(project, "metrics", "diff", "--json").stdout)["reports/metrics.json"]
     assert changes["rocof_1.dependability"]["diff"] < 0
-    run("dvc", "plots", "show", cwd=project)
+    dvc(project, "plots", "show")
     assert len(list((project / "dvc_plots/static").glob("*.png"))) >= 3
 
 
 def test_a_temporary_experiment_logs_to_the_project(project):
-    run("dvc", "exp", "run", "--temp", "-n", "trial", "-S", "detectors.rocof_1.delay_s=0.3", cwd=project)
+    dvc(project, "exp", "run", "--temp", "-n", "trial", "-S", "detectors.rocof_1.delay_s=0.3")
     assert parents(project)[0].data.params["detectors.rocof_1.delay_s"] == "0.3"
     aliased = MlflowClient(f"sqlite:///{project / 'mlflow.db'}").get_model_version_by_alias(
         "islanding_relay", "recommended"
     )
     assert int(aliased.version) == 1
-    run("dvc", "exp", "apply", "trial", cwd=project)
+    dvc(project, "exp", "apply", "trial")
     assert len(parents(project)) == 2
 
 
@@ -271,7 +276,7 @@ def test_a_deleted_database_comes_back_with_the_study(project):
 def test_a_mistyped_parameter_stops_all_work(project):
     before = (project / "params.yaml").read_bytes()
     edit_params(project, lambda params: params["simulate"].update(sead=1, seed=5))
-    result = run("dvc", "repro", cwd=project, ok=False)
+    result = dvc(project, "repro", ok=False)
     assert "simulate.sead is not a known key. Did you mean 'seed'?" in result.stderr
     assert re.findall(r"Running stage '(.+?)'", result.stdout) == ["check"]
     (project / "params.yaml").write_bytes(before)

@@ -2,7 +2,9 @@ import ast
 import json
 import shutil
 import sys
+import sysconfig
 import tomllib
+from pathlib import Path
 
 from ruamel.yaml import YAML
 
@@ -42,6 +44,16 @@ def lend_compiled_kernels(package):
         shutil.copystat(path, package / path.relative_to(ROOT))
 
 
+def lend_bytecode(packages):
+    """Spare the libraries their compiling too. Python ignores bytecode whose source had another date or size."""
+    ours = Path(sysconfig.get_path("purelib"))
+    for cache in ours.rglob("__pycache__"):
+        theirs = packages / cache.relative_to(ours)
+        if theirs.parent.is_dir() and not theirs.exists() and "islanding" not in cache.relative_to(ours).parts:
+            # The other worker may be writing a temporary file here.
+            shutil.copytree(cache, theirs, ignore=shutil.ignore_patterns("*.pyc.*"))
+
+
 def test_the_installed_product_runs_a_project(tmp_path):
     source, environment, project = tmp_path / "source", tmp_path / "env", tmp_path / "project"
     for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).stdout.splitlines():
@@ -57,6 +69,7 @@ def test_the_installed_product_runs_a_project(tmp_path):
     assert install(environment, next(tmp_path.glob("islanding-*.whl"))) == from_git
     shutil.rmtree(source)
     lend_compiled_kernels(next(environment.glob("lib/*/site-packages/islanding")))
+    lend_bytecode(next(environment.glob("lib/*/site-packages")))
 
     tools = {"bin": environment / "bin"}
     run("islanding", "init", project, **tools)
@@ -67,7 +80,15 @@ def test_the_installed_product_runs_a_project(tmp_path):
     params["reproduce"]["studies"] = []
     params["detectors"] = {"rocof_1": params["detectors"]["rocof_1"]}
     YAML().dump(params, project / "params.yaml")
-    run("dvc", "repro", cwd=project, **tools)
+    run(
+        environment / "bin/python",
+        "-P",
+        ROOT / "tests/quick_dvc.py",
+        tmp_path / "parsed",
+        "repro",
+        cwd=project,
+        **tools,
+    )
     assert json.loads((project / "reports/metrics.json").read_text())["rocof_1"]["dependability"] > 0
     assert len(list(project.glob("dist/islanding_relay-*.whl"))) == 1
     run("islanding", "export", "--detector", "rocof_1", "--target", "c", cwd=project, **tools)

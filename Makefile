@@ -19,7 +19,7 @@ test: install
 	$(MAKE) --no-print-directory -j 2 lint pytest
 
 pytest: kernels
-	"$(BIN)/pytest" -n 2 --dist loadfile
+	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	"$(BIN)/ruff" check .

@@ -53,6 +53,15 @@ def wait_for_a_shard(project, stage):
         time.sleep(0.02)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def any_number_of_threads():
+    """The stages must limit their own threads, or their sums would differ."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+            patch.delenv(name, raising=False)
+        yield
+
+
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     project = new_project(tmp_path_factory.mktemp("local"), workers=2)

@@ -16,9 +16,9 @@ studies: install
 	"$(BIN)/dvc" repro studies/dvc.yaml
 
 test: install
-	$(MAKE) --no-print-directory -j 2 lint pytest
+	$(MAKE) --no-print-directory -j 3 lint pytest
 
-pytest: kernels
+pytest: kernels .venv/imported
 	"$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
@@ -29,6 +29,11 @@ lint: install
 # Compiles the solver once, beside the linters; each test process would else do so for itself.
 kernels: install
 	"$(BIN)/islanding" simulate gomes --duration 1 -o .venv/warm-up.csv >/dev/null
+
+# The same for the bytecode of all that the tests import. The tests themselves report any error.
+.venv/imported: .venv/installed
+	-"$(BIN)/pytest" --collect-only >/dev/null
+	touch $@
 
 install: .venv/installed
 

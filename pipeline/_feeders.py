@@ -1,16 +1,28 @@
 """The feeders that a project simulates."""
 
 from ..records.errors import InputError, suggest
+from ..simulator._drawn.names import number_in
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
 from ..simulator.settings import EventSettings
 from .project import Project
 
 
-def load_feeders(project: Project, settings: EventSettings) -> dict[str, Feeder]:
+class Feeders(dict[str, Feeder]):
+    """The files' feeders. A drawn one is made where it is asked for, so it need not travel to a worker."""
+
+    def __missing__(self, name: str) -> Feeder:
+        from ..simulator._drawn.feeders import drawn_feeder
+
+        if (number := number_in(name)) is None:
+            raise KeyError(name)
+        return drawn_feeder(number)
+
+
+def load_feeders(project: Project, settings: EventSettings) -> Feeders:
     """Only files in data/feeders are allowed, because DVC watches that folder."""
     present = [path.stem for path in sorted(project.feeder("*").parent.glob("*.yaml"))]
-    for name in settings.feeders:
+    for name in settings._feeder_files:
         if name not in present:
             raise InputError(f"{project.params}: simulate.feeders: no {project.feeder(name)}. {suggest(name, present)}")
-    return {name: load_feeder(project.feeder(name)) for name in settings.feeders}
+    return Feeders({name: load_feeder(project.feeder(name)) for name in settings._feeder_files})

@@ -15,9 +15,11 @@ _MODEL, _CARD, _INPUTS = f"{RECOMMENDED}.json", "MODEL_CARD.md", "inputs.json"
 #: The code that the weights and thresholds depend on.
 _SOURCES = (
     "simulator/*.py",
-    "simulator/_compositions/*.py",
+    "simulator/_*/*.py",
+    "studies/_stress/*.py",
     "features/*.py",
     "pipeline/_training.py",
+    "pipeline/_stress_runs.py",
     "models/_invariant/*.py",
     *(
         f"models/{name}.py"
@@ -59,7 +61,7 @@ def changed_since_shipping(root: Path = PACKAGE_ROOT) -> list[str]:
 
 def _digests(root: Path, params: Params, model_path: Path) -> dict[str, str]:
     paths = [path for pattern in _SOURCES for path in sorted(root.glob(pattern))]
-    paths += map(Project(root).feeder, params.simulate.feeders)
+    paths += map(Project(root).feeder, params.simulate._feeder_files)
     # Read as text, a file is the same whatever line ends its checkout has.
     texts = {path.relative_to(root).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     texts[_MODEL] = model_path.read_text(encoding="utf-8")

@@ -16,6 +16,8 @@ from ..features.frames import INVARIANT_INDICES, NAMES, Frames
 from ..records.errors import InputError
 from ..records.files import atomic_path, write_json
 from ..records.record import Record
+from ..simulator._drawn.names import DRAWN, group_of
+from ..simulator.settings import OPEN_PHASE
 from ._compression import compress, compress_frames, decompress, decompress_frames
 from ._packing import Row, holds, pack, unpack
 from .project import Project
@@ -125,13 +127,29 @@ class Dataset:
                     yield Frames(time_s.copy(), values, row["nominal_hz"])
 
 
+def _in_a_class(source: Dataset, split: str) -> pd.Series:
+    return source.chosen(split) & (source.table["kind"] != OPEN_PHASE) if len(source.table) else source.chosen(split)
+
+
+def _ended_s(table: pd.DataFrame) -> np.ndarray:
+    return table.reindex(columns=["ended_s"]).to_numpy(float)[:, 0]
+
+
+def _until(frames: Frames, ended_s: float) -> Frames:
+    """A record can end before its first frame. It keeps that one, since no trip in it can count."""
+    return frames if np.isnan(ended_s) else frames.between(0, max(int(frames.time_s.searchsorted(ended_s, "right")), 1))
+
+
 class _Split:
-    """The user's recordings of one split, then its simulated events. Frames stay on disk until asked for."""
+    """The user's recordings of one split, then its simulated events. Frames stay on disk until asked for.
+
+    Open phases belong to neither class, and are left out. An island's frames stop where its inverters have ended it.
+    """
 
     def __init__(self, project: Project, name: str) -> None:
         recorded = Dataset.open(project.recorded(name))
         sources = [recorded] if recorded.manifest["replaces"] else [recorded, Dataset.open(project.features)]
-        parts = [(source, np.flatnonzero(chosen)) for source in sources if (chosen := source.chosen(name)).any()]
+        parts = [(source, np.flatnonzero(chosen)) for source in sources if (chosen := _in_a_class(source, name)).any()]
         tables = [source.table.iloc[rows] for source, rows in parts]
         if len({is_island for table in tables for is_island in table["island_s"].notna().unique()}) < 2:
             raise InputError(f"The {name} split needs both islands and other events. Add recordings of both kinds.")
@@ -146,7 +164,7 @@ class _Split:
             chosen[own_rows[rows[(rows >= first) & (rows < first + len(own_rows))] - first]] = True
             streams.append(source.frames(pd.Series(chosen)))
             first += len(own_rows)
-        return chain(*streams)
+        return map(_until, chain(*streams), _ended_s(self.table)[rows])
 
     def load(self, rows: np.ndarray) -> "Events":
         # Imported here, or a change to the detectors would simulate every event again.
@@ -170,7 +188,9 @@ def load_split(project: Project, name: str, limit: int) -> "Events":
 def describe_events(table: pd.DataFrame) -> str:
     """Return, for people, how many events there are and where they come from."""
     recorded = int(table["file"].notna().sum()) if "file" in table else 0
-    feeders = sorted(set(table["feeder"]) - {"recordings"})
+    names = sorted(set(table["feeder"]) - {"recordings"})
+    drawn = [name for name in names if name != DRAWN and group_of(name) == DRAWN]
+    feeders = [f"{len(drawn)} drawn feeders"] * bool(drawn) + sorted(set(names) - set(drawn))
     parts = [f"{len(table) - recorded} simulated events on {', '.join(feeders)}"] * bool(feeders)
     return " and ".join(parts + [f"{recorded} recordings"] * bool(recorded))
 

@@ -1,11 +1,13 @@
 """Draw one event of the plan, and run it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..records.errors import InputError
 from ..records.record import Record
 from ._compositions.chains import draw_chain
 from ._compositions.equipment import Equipment, describe_plant
@@ -27,6 +29,7 @@ from .steady_state import exchange_meter
 
 # A rotor's angle is slow enough to be looked at this seldom.
 _STEPS_PER_LOOK = 32
+_REDRAWN_SITES = 3
 
 
 class _Streams(NamedTuple):
@@ -172,7 +175,15 @@ class _Event:
 
 
 def _draw_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _Streams) -> _Scene:
+    """Drawn devices can leave a feeder no operating point, as a large tank does far off nominal frequency."""
     check_can_island(feeder)
+    for _ in range(_REDRAWN_SITES if settings.devices else 0):
+        with suppress(InputError):
+            return _draw_one_scene(slot, feeder, settings, streams)
+    return _draw_one_scene(slot, feeder, settings, streams)
+
+
+def _draw_one_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _Streams) -> _Scene:
     ambient, unbalance = draw_ambient(settings.ambient, streams.ambient)
     feeder = feeder.but(source=feeder.source.but(unbalance=unbalance, unbalance_deg=streams.ambient.uniform(0, 360)))
     grid, earthing = GridState("steady", 0.0, []), "solid"

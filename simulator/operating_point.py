@@ -37,7 +37,7 @@ class Point:
 
 
 def log_uniform(rng: np.random.Generator, bounds: tuple[float, float]) -> float:
-    return math.exp(rng.uniform(*np.log(bounds)))
+    return math.exp(rng.uniform(math.log(bounds[0]), math.log(bounds[1])))
 
 
 def pick(rng: np.random.Generator, choices: list[str]) -> str:

@@ -267,7 +267,7 @@ _Distortion = Annotated[PositiveRange, AfterValidator(_at_most(0.2))]
 
 
 class Devices(Strict):
-    """The functions of the drawn inverters, and what the loads are made of. A feeder file's own inverters keep theirs."""
+    """The drawn inverters' functions, and what the loads are made of. A feeder file's own inverters keep theirs."""
 
     grid_support_share: Share
     support_response_s: PositiveRange

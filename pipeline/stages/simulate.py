@@ -1,6 +1,6 @@
 """Simulate the planned events into data/events."""
 
-from ...simulator.events import run_event
+from ...simulator.events import _Event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot, plan_events
 from ...simulator.settings import EventSettings
@@ -11,9 +11,16 @@ from ..params import Params
 from ..project import Project
 from ..shards import Workshop
 
+# Doing each step for several events in a row keeps its code in the processor's caches.
+_EVENTS_IN_STEP = 10
+
 
 def _simulate_shard(slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings) -> bytes:
-    return pack_waveforms([run_event(slot, feeders[slot.feeder], settings) for slot in slots])
+    results = []
+    for first in range(0, len(slots), _EVENTS_IN_STEP):
+        events = [_Event(slot, feeders[slot.feeder], settings) for slot in slots[first : first + _EVENTS_IN_STEP]]
+        results += [event.finish() for event in events]
+    return pack_waveforms(results)
 
 
 def simulation_inputs(settings: EventSettings, feeders: dict[str, Feeder]) -> list[str]:

@@ -1,6 +1,8 @@
 """Small draws that the parts of a composition share."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
@@ -9,8 +11,9 @@ Choice = TypeVar("Choice")
 
 
 def weighted_pick(rng: np.random.Generator, chances: Mapping[Choice, float]) -> Choice:
-    weights = np.array(list(chances.values()), float)
-    return list(chances)[rng.choice(len(weights), p=weights / weights.sum())]
+    # This draws what `rng.choice` would, without its slow checks.
+    totals = list(accumulate(chances.values()))
+    return list(chances)[bisect_right(totals, rng.random() * totals[-1])]
 
 
 def either_sign(rng: np.random.Generator) -> float:

@@ -23,7 +23,9 @@ class Conductor(NamedTuple):
     def line_type(self, phase_count: int) -> LineType:
         ohm = phase_matrix(self.ohm, self.zero_ohm)[:phase_count, :phase_count]  # pyright: ignore[reportArgumentType]
         microsiemens = phase_matrix(self.microsiemens, self.zero_microsiemens)[:phase_count, :phase_count]
-        return LineType(r_ohm_km=ohm.real.tolist(), x_ohm_km=ohm.imag.tolist(), b_us_km=microsiemens.tolist())
+        r, x, b = (tuple(map(tuple, matrix.tolist())) for matrix in (ohm.real, ohm.imag, microsiemens))
+        # Positive sequence values make passive matrices, and checking them would be half of a feeder's drawing.
+        return LineType.model_construct(r_ohm_km=r, x_ohm_km=x, b_us_km=b)
 
 
 def draw_conductor(is_cable: bool, current_a: float, nominal_hz: float, rng: np.random.Generator) -> Conductor:

@@ -29,6 +29,7 @@ _FEEDER_A, _LEAST_SHARE = 450.0, 0.03
 _LOW_VOLTAGE_KV = 1.0
 #: The busbar's short-circuit power, the trunk's impedance and the feeder's load, on the plant's rating.
 _STRENGTH_PU, _TRUNK_PU, _LOAD_PU = (3.0, 100.0), (0.01, 0.15), (0.6, 1.8)
+#: More charging than this would need reactors.
 _MOST_CHARGING_PU, _LONGEST_KM_PER_KV = 0.1, 2.5
 _REGULATED_FROM_PU = 0.04
 _FOUR_WIRE_SHARE = {60: 0.6, 50: 0.1}
@@ -55,6 +56,7 @@ class _Drawing:
             name: draw_conductor(name == "cable", current_a, self._nominal_hz, rng) for name in ("overhead", "cable")
         }
         self._cable_share = float(rng.choice([0, 0, 1, rng.random()]))
+        self._spare_microsiemens = 1e6 * _MOST_CHARGING_PU * self._mva / self._kv**2
         self._types: dict[str, LineType] = {}
         self._lines: list[Line] = []
         self._breakers = [Breaker(name="feeder_breaker", from_bus=_BUSBAR, to_bus="n0")]
@@ -171,7 +173,10 @@ class _Drawing:
         return "wye" if self._has_neutral else "delta"
 
     def _add_line(self, near: str, far: str, length_km: float, phases: str) -> None:
-        build = "cable" if self._rng.random() < self._cable_share else "overhead"
+        microsiemens = self._conductors["cable"].microsiemens * length_km
+        is_cable = self._rng.random() < self._cable_share and microsiemens <= self._spare_microsiemens
+        self._spare_microsiemens -= microsiemens * is_cable
+        build = "cable" if is_cable else "overhead"
         if (name := f"{build}{len(phases)}") not in self._types:
             self._types[name] = self._conductors[build].line_type(len(phases))
         self._lines.append(Line(from_bus=near, to_bus=far, phases=phases, type=name, length_km=length_km))

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..relay.model_file import Model
 
+_CAUSES_SHOWN = 6
 _WARNING = (
     "**This is no certified protection device.** No laboratory has tested it to IEEE 1547, UL 1741, IEC 62116 or any "
     "other standard, and simulated ride-through tests are no certification. It must not be the only thing that keeps people or machines safe."
@@ -17,11 +18,15 @@ def percent_with_interval(figures: dict[str, Any], name: str, digits: int = 1) -
 
 
 def model_card(
-    model: Model, metrics: dict[str, Any] | None = None, tested_on: str = "", type_tests: dict[str, Any] | None = None
+    model: Model,
+    metrics: dict[str, Any] | None = None,
+    tested_on: str = "",
+    type_tests: dict[str, Any] | None = None,
+    stress: dict[str, Any] | None = None,
 ) -> str:
     """Return the card as Markdown. Without `metrics` it says that the model has not been scored.
 
-    `type_tests` is this model's entry in reports/typetest.json.
+    `type_tests` is this model's entry in reports/typetest.json, and `stress` its reports/stress.json.
     """
     reads = ", ".join(model.detector.features)
     sections = [
@@ -47,6 +52,10 @@ def model_card(
         "detection time, 95th percentile": f"{metrics['p95_ms'] or '-'} ms",
         "trips before the breaker opened": metrics["early_trips"],
     }
+    if metrics.get("self_ended"):
+        rows["further islands, which their inverters ended before a trip"] = metrics["self_ended"]
+    if metrics.get("open_phases"):
+        rows[f"open phases cleared within 2 s, of {metrics['open_phases']}"] = f"{metrics['open_phases_cleared']:.1%}"
     table = "\n".join(
         ["| measure | value (95% interval) |", "| --- | --- |", *(f"| {k} | {v} |" for k, v in rows.items())]
     )
@@ -61,7 +70,33 @@ def model_card(
         )
     sections += [f"On the test split: {tested_on}.", table, "## Zone of non-detection", zone]
     sections += ["## Ride-through tests", *_ride_through(type_tests)]
+    if type_tests and type_tests.get("islands"):
+        sections += ["## IEEE 1547.1's RLC island", *_rlc_islands(type_tests["islands"])]
+    sections += ["## Worst cases", *_worst_cases(stress)]
     return "\n\n".join(sections) + "\n"
+
+
+def _rlc_islands(ways: dict[str, Any]) -> list[str]:
+    counts = [f"| {way} | {c['passed']} of {c['total']} |" for way, c in ways.items()]
+    return [
+        "A simulated inverter and a load of quality factor 1, within 5% of balance. No passive relay can clear it at exact balance.",
+        "\n".join(["| cleared within 2 s by | runs |", "| --- | --- |", *counts]),
+    ]
+
+
+def _worst_cases(stress: dict[str, Any] | None) -> list[str]:
+    if stress is None:
+        return ["The pipeline has not searched this very model for them. `islanding stress` searches any model file."]
+    paragraphs = [
+        f"A search of {stress['events']} plausible events found {stress['false_trips']} false trips and {stress['misses']} missed islands. "
+        "It seeks failures out, so these counts are no rates."
+    ]
+    for failure, title in (("false trip", "false trips"), ("miss", "missed islands")):
+        causes = [cause for cause in stress["causes"] if cause["failure"] == failure][:_CAUSES_SHOWN]
+        lines = [f"- {c['cause']}: {c['count']}.\n\n      {c['cases'][0]['command']}" for c in causes]
+        intro = f"The commonest causes of {title}, each with the command that writes its worst case:"
+        paragraphs += [intro, *lines] if lines else []
+    return paragraphs
 
 
 def _ride_through(result: dict[str, Any] | None) -> list[str]:
@@ -97,6 +132,8 @@ def _training(provenance: dict[str, Any]) -> str:
     if "data_hash" not in provenance:
         return "Nothing: its settings are given, not learned."
     text = f"The training and validation splits: {provenance.get('trained_on', 'unknown')}. Data hash `{provenance['data_hash'][:16]}`."
+    if provenance.get("stress_events"):
+        text += f" It also learned from {provenance['stress_events']} events that a search for its own failures chose."
     if "security_target" in provenance:
         text += (
             f" Its thresholds were set for {100 * provenance['security_target']:g}% security on the validation split."

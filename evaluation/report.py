@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..models.dataset import Outcomes
 from ..relay.classifiers import Forest
 from ..relay.frequency_shape import SvdLda
 from ..relay.model_file import Model
@@ -33,7 +34,7 @@ class Code(str):
 
 @dataclass(frozen=True)
 class Findings:
-    """What the score, evidence and typetest stages wrote. `pictures` are PNG files by name."""
+    """What the score, evidence, typetest and stress stages wrote. `pictures` are PNG files by name."""
 
     tested_on: str
     metrics: dict[str, dict[str, Any]]
@@ -43,6 +44,7 @@ class Findings:
     pictures: Mapping[str, bytes]
     models: Mapping[str, Model]
     type_tests: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    stress: dict[str, Any] | None = None
 
 
 def _text(text: str) -> str:
@@ -83,12 +85,48 @@ def _counted(figures: Mapping[Any, Any]) -> dict[str, Any]:
     return {"islands": figures["islands"], "other events": figures["non_islands"], **_scores(figures)}
 
 
+def _counted_apart(figures: Mapping[str, Any]) -> dict[str, Any]:
+    cleared = (
+        f"{figures['open_phases_cleared']:.0%} of {figures['open_phases']}" if figures.get("open_phases") else None
+    )
+    return {"islands that ended first": figures.get("self_ended"), "open phases cleared": cleared}
+
+
+def _rlc_islands(results: Mapping[str, dict[str, Any]]) -> str:
+    rows = [
+        {"detector": name} | {way: f"{c['passed']} of {c['total']}" for way, c in result["islands"].items()}
+        for name, result in results.items()
+        if result.get("islands")
+    ]
+    return _text(
+        "IEEE 1547.1's load of quality factor 1, within 5% of balance: the runs that are cleared within 2 s. No passive relay can "
+        "clear one at exact balance. In the second column the inverter has a frequency shift, and it or the relay may act."
+    ) + _table(rows)
+
+
+def _searched(stress: dict[str, Any]) -> str:
+    rows = [
+        {
+            "what": c["failure"],
+            "cause": c["cause"],
+            "count": c["count"],
+            "its worst case": Code(c["cases"][0]["command"]),
+        }
+        for failure in ("false trip", "miss")
+        for c in [cause for cause in stress["causes"] if cause["failure"] == failure][:_FAILURES_SHOWN]
+    ]
+    return _text(
+        f"A search of {stress['events']} events, none of them in a split, found {stress['false_trips']} false trips and "
+        f"{stress['misses']} missed islands of {stress['detector']}. It seeks failures out, so these counts are no rates."
+    ) + _table(rows)
+
+
 def _failures(findings: Findings, name: str) -> str:
     trips = findings.trips.assign(trip_s=findings.trips[f"{name}_trip_s"])
     delay_s = trips["trip_s"] - trips["island_s"]
-    is_false = trips["trip_s"].notna() & ~(delay_s > 0)
-    is_missed = trips["island_s"].notna() & ~is_false & ~(delay_s <= 2)
-    slowest = trips.loc[delay_s[~is_false & ~is_missed].dropna().nlargest(3).index]
+    outcomes = Outcomes._of(trips["trip_s"], trips)
+    is_false, is_missed = outcomes.false_trip, outcomes.missed & ~outcomes.false_trip
+    slowest = trips.loc[delay_s[outcomes.detected].nlargest(3).index]
     rows = []
     for verdict, group in (("false trip", trips[is_false]), ("missed", trips[is_missed]), ("slow", slowest)):
         for event in group.head(_FAILURES_SHOWN).to_dict("records"):
@@ -152,6 +190,7 @@ def _sections(findings: Findings) -> dict[str, str]:
                     **_scores(metrics[n]),
                     "early trips": metrics[n]["early_trips"],
                     "zone, pu²": metrics[n]["ndz_area_pu2"],
+                    **_counted_apart(metrics[n]),
                 }
                 for n in ranked
             ]
@@ -169,6 +208,7 @@ def _sections(findings: Findings) -> dict[str, str]:
         + picture("trade_off"),
         "False trips": picture("false_trips"),
         "Ride-through tests": _ride_through(findings.type_tests, name),
+        "RLC islands": _rlc_islands(findings.type_tests),
         f"{name} in detail": _table([{"by": row["by"], "group": row["group"], **_counted(row)} for row in own]),
     }
     if (breakdown["by"] == "noise").any():
@@ -206,7 +246,8 @@ def _sections(findings: Findings) -> dict[str, str]:
         for m in findings.models.values()
         if isinstance(m.detector, SvdLda)
     ) + picture("damicore_tree")
-    return sections | {"Worst failures": _failures(findings, name)}
+    sections["Worst failures"] = _failures(findings, name)
+    return sections | ({"Failures found by search": _searched(findings.stress)} if findings.stress else {})
 
 
 def render_report(findings: Findings) -> str:
@@ -217,7 +258,8 @@ def render_report(findings: Findings) -> str:
     )
     intro = _text(
         f"Every figure is on the test split ({findings.tested_on}) unless it says otherwise. Dependability is the share of islands "
-        "whose first trip comes within 2 s after the breaker opens. Security is the share of other events with no trip."
+        "whose first trip comes within 2 s after the breaker opens. Security is the share of other events with no trip. "
+        "Open phases, and islands that their inverters end before a trip, count in neither."
     )
     return (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

@@ -43,7 +43,7 @@ def detection_times(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Fi
     imbalance = 100 * table["dp_pu"].to_numpy(float)
     for axes, (name, outcome) in zip(grid, outcomes.items(), strict=True):
         early = outcome.is_island & outcome.false_trip
-        missed = outcome.is_island & ~outcome.detected & ~early
+        missed = outcome.missed & ~early
         axes.plot(imbalance, np.maximum(1e3 * outcome.detection_s, 3), ".", color=BLUE, markersize=3, label="detected")
         for rows, height_ms, colour, label in (
             (missed, _MISSED_ROW_MS, RED, "not detected within 2 s"),

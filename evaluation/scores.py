@@ -24,7 +24,7 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
 
 def summarise(outcomes: Outcomes) -> Metrics:
     """Return one detector's entry of metrics.json. A figure with no events behind it is None."""
-    detected = outcomes.detected[outcomes.is_island]
+    detected = outcomes.detected[outcomes.is_island & ~outcomes.self_ended]
     secure = ~outcomes.false_trip[~outcomes.is_island]
     metrics: Metrics = {}
     for name, right in (("dependability", detected), ("security", secure), ("accuracy", np.append(detected, secure))):
@@ -34,7 +34,17 @@ def summarise(outcomes: Outcomes) -> Metrics:
     for name, percent in (("median_ms", 50), ("p95_ms", 95)):
         metrics[name] = _rounded(np.percentile(times_ms, percent) if len(times_ms) else None, 1)
     early = int(outcomes.false_trip[outcomes.is_island].sum())
-    return metrics | {"islands": len(detected), "non_islands": len(secure), "early_trips": early}
+    counts = {"islands": len(detected), "non_islands": len(secure), "early_trips": early}
+    return metrics | counts | {"self_ended": int(outcomes.self_ended.sum())}
+
+
+def _open_phase_scores(trips_s: np.ndarray, opened_s: np.ndarray) -> Metrics:
+    """Return how many open phases there were, and the share that a trip cleared within the deadline."""
+    is_cleared = Outcomes(trips_s, opened_s).detected
+    return {
+        "open_phases": len(opened_s),
+        "open_phases_cleared": _rounded(is_cleared.mean() if len(opened_s) else None, 6),
+    }
 
 
 def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: list[str]) -> pd.DataFrame:
@@ -45,7 +55,7 @@ def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: li
         for value in sorted(table[column].dropna().unique())
     ]
     return pd.DataFrame(
-        {"detector": name, "by": column, "group": value, **summarise(Outcomes(o.trip_s[rows], o.island_s[rows]))}
+        {"detector": name, "by": column, "group": value, **summarise(o._where(rows))}
         for name, o in outcomes.items()
         for column, value, rows in groups
     )

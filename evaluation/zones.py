@@ -44,7 +44,7 @@ def zone_of(table: pd.DataFrame, outcomes: Outcomes, reach_pu: float) -> Zone | 
     """Return the zone within +-`reach_pu`, or None if no island has a known mismatch."""
     points_pu = table[["dp_pu", "dq_pu"]].to_numpy(float)
     # After a fault, the mismatch before it says little.
-    plain = (table["kind"] == "island").to_numpy() & np.isfinite(points_pu).all(axis=1)
+    plain = (table["kind"] == "island").to_numpy() & ~outcomes.self_ended & np.isfinite(points_pu).all(axis=1)
     if not plain.any():
         return None
     edges = np.linspace(-1, 1, _CELLS + 1) * np.arcsinh(reach_pu / FINE_PU)

@@ -14,10 +14,22 @@ from ..simulator.settings import DEADLINE_S
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Trip and islanding times, one for each event and NaN for none."""
+    """Trip and islanding times, one for each event and NaN for none.
+
+    `ended_s` is when an island's inverters ended it by themselves, within the deadline.
+    """
 
     trip_s: np.ndarray
     island_s: np.ndarray
+    ended_s: np.ndarray | None = None
+
+    @classmethod
+    def _of(cls, trips_s: Sequence[float | None] | np.ndarray | pd.Series, table: pd.DataFrame) -> "Outcomes":
+        ended_s = table["ended_s"].to_numpy(float) if "ended_s" in table else None
+        return cls(np.array(trips_s, dtype=float), table["island_s"].to_numpy(float), ended_s)
+
+    def _where(self, rows: np.ndarray) -> "Outcomes":
+        return Outcomes(self.trip_s[rows], self.island_s[rows], None if self.ended_s is None else self.ended_s[rows])
 
     @cached_property
     def is_island(self) -> np.ndarray:
@@ -25,8 +37,20 @@ class Outcomes:
 
     @cached_property
     def detected(self) -> np.ndarray:
-        """The first trip came after the breaker opened, and in time."""
-        return (self.trip_s > self.island_s) & (self.trip_s <= self.island_s + DEADLINE_S)
+        """The first trip came after the breaker opened, in time, and while the island lasted."""
+        latest_s = np.fmin(self.island_s + DEADLINE_S, np.nan if self.ended_s is None else self.ended_s)
+        return (self.trip_s > self.island_s) & (self.trip_s <= latest_s)
+
+    @cached_property
+    def self_ended(self) -> np.ndarray:
+        """The inverters ended the island before any trip. That is neither a detection nor a miss."""
+        has_ended = np.zeros(len(self.trip_s), bool) if self.ended_s is None else ~np.isnan(self.ended_s)
+        return has_ended & ~self.detected & ~self.false_trip
+
+    @cached_property
+    def missed(self) -> np.ndarray:
+        """An early trip is a miss too."""
+        return self.is_island & ~self.detected & ~self.self_ended
 
     @cached_property
     def false_trip(self) -> np.ndarray:
@@ -69,6 +93,10 @@ class Events:
         return self.table["island_s"].to_numpy(float)
 
     @cached_property
+    def _ended_s(self) -> np.ndarray | None:
+        return self.table["ended_s"].to_numpy(float) if "ended_s" in self.table else None
+
+    @cached_property
     def onset_s(self) -> np.ndarray:
         """When the thing to be recognised begins: the island if there is one, else the disturbance."""
         return np.where(np.isnan(self.island_s), self.table["event_s"].to_numpy(float), self.island_s)
@@ -88,7 +116,7 @@ class Events:
         return Events(self.table.iloc[rows].reset_index(drop=True), [self.frames[row] for row in rows.tolist()])
 
     def judge(self, trips_s: Sequence[float | None] | np.ndarray) -> Outcomes:
-        return Outcomes(np.array(trips_s, dtype=float), self.island_s)
+        return Outcomes(np.array(trips_s, dtype=float), self.island_s, self._ended_s)
 
     def outcomes(self, detector: Detector) -> Outcomes:
         return self.judge([detector.trip_s(frames) for frames in self.frames])

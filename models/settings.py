@@ -48,6 +48,8 @@ class NetworkSettings(Strict):
     restraint_score: NonNegativeFloat
     #: `invariant` keeps from the network what physics says is irrelevant to an island.
     inputs: Literal["plain", "invariant"] = "plain"
+    #: With invariant inputs: further events, as a share of the training split's, from a search for its own failures.
+    stress_share: float = Field(default=0, ge=0, le=1)
     seed: int = Field(default=0, ge=0)
 
 

@@ -1,6 +1,6 @@
 """Train our own detector, and choose its stages on the validation split."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -48,6 +48,7 @@ SUMMARIES = Summaries(
 )
 _POOLED_FRAMES, _FRAMES_IN_EPOCH = 100, 45
 _DEEP_FAULT_WEIGHT = 4
+_EVENTS_FOR_ROUGH_STAGES = 500
 
 _FAST_WINDOWS_S = (0.0167, 0.025, 0.0333, 0.05)
 _SLOW_WINDOWS_S = (0.0833, 0.45)
@@ -73,11 +74,21 @@ def _train_in_parts(
     validation: Sequence[Events],
     security_target: float,
     scratch: Path | None = None,
+    adversary: Callable[[Network], Events] | None = None,
 ) -> tuple[Network, dict[str, Any]]:
     """Train the network of invariant inputs. It needs one part in memory at a time, and room in `scratch`."""
+
+    def network_of(layers: tuple[Layer, ...]) -> Network:
+        return _without_stages(settings, invariant.SUMMARIES, layers, invariant.RESTRAINT_INDEX)
+
+    def harder(layers: tuple[Layer, ...]) -> Events:
+        assert adversary and few
+        return adversary(with_stages(network_of(layers), [few], security_target))
+
+    # The search only ranks margins, so rough thresholds serve it.
+    few = adversary and (first := validation[0]).take(np.arange(min(len(first), _EVENTS_FOR_ROUGH_STAGES)))
     with threadpool_limits(1):
-        layers = fit_layers(settings, train, train_count, scratch)
-        network = _without_stages(settings, invariant.SUMMARIES, layers, invariant.RESTRAINT_INDEX)
+        network = network_of(fit_layers(settings, train, train_count, scratch, harder if adversary else None))
         return with_stages(network, validation, security_target), _notes(network)
 
 

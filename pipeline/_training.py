@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..models._invariant.fitting import SEARCHES
 from ..models.dataset import Events
 from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
 from ..models.train_network import _train_in_parts
 from ..models.training import train_detector
 from ..relay.detector import Detector
-from .dataset_files import _Split, describe_events
+from ..simulator.schema import validate
+from ..simulator.settings import EventSettings
+from .dataset_files import Dataset, _Split, describe_events
 from .params import Sample
 from .project import Project
 
+if TYPE_CHECKING:
+    from ._stress_runs import Adversary
+
+#: Fewer would not fill one generation of the search.
+_FEWEST_IN_SEARCH = 32
 #: From a table of events to those that are used.
 Choice = Callable[[pd.DataFrame], np.ndarray]
 
@@ -40,6 +48,20 @@ class Parts(Sequence[Events]):
         return self._split.load(self._rows[number])
 
 
+def _adversary(project: Project, recipe: NetworkSettings, table: pd.DataFrame, sample: Sample) -> "Adversary | None":
+    """It draws from the ranges that the training events were drawn from."""
+    simulated = int((table["feeder"] != "recordings").sum())
+    events = min(round(recipe.stress_share * simulated), SEARCHES * sample.train)
+    if events < SEARCHES * _FEWEST_IN_SEARCH:
+        return None
+    # Imported here, since it brings in the solver.
+    from ._feeders import load_feeders
+    from ._stress_runs import Adversary
+
+    settings = validate(EventSettings, Dataset.open(project.features).manifest["settings"], project.features)
+    return Adversary(settings, load_feeders(project, settings), events, SEARCHES)
+
+
 def train_on_project(
     project: Project,
     recipe: Recipe,
@@ -56,10 +78,12 @@ def train_on_project(
     limits = sample.train, sample.validation
     if isinstance(recipe, NetworkSettings) and recipe.inputs == "invariant":
         train, validation = (Parts(split, chosen, sample.train) for split, chosen in zip(splits, rows, strict=True))
+        # A search would bring back the feeder or the family that `choose` leaves out.
+        adversary = None if choose else _adversary(project, recipe, splits[0].table.iloc[rows[0]], sample)
         detector, notes = _train_in_parts(
-            recipe, train, len(rows[0]), validation, security_target, project.features.parent
+            recipe, train, len(rows[0]), validation, security_target, project.features.parent, adversary
         )
-        notes["security_target"] = security_target
+        notes |= {"security_target": security_target} | ({"stress_events": adversary.found} if adversary else {})
     else:
         if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
             limits = tuple(min(limit, sample.theses) for limit in limits)

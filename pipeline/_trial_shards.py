@@ -20,6 +20,7 @@ _FIRST_LOOK_S = 0.2
 _EVENTS_IN_STEP = 17
 _KEPT_COLUMNS = ("event", "kind", "feeder", "unit", "dp_pu", "dq_pu", "event_s", "island_s", "pole_slip")
 _COMPOSITION_COLUMNS = ("family", "causes", "opening_dp_pu", "opening_dq_pu", "rough_recorder")
+_DEVICE_COLUMNS = ("plant", "anti_islanding", "island_units", "ended_s", "open_phase_s")
 
 
 def try_shard(slots: list[Slot], feeders: dict[str, Feeder], settings: EventSettings, models: Sequence[Model]) -> bytes:
@@ -39,7 +40,8 @@ def _try_events(events: list[_Event], models: Sequence[Model]) -> list[Row]:
 
 
 def _judge(results: list[tuple[Record, Row]], models: Sequence[Model]) -> list[Row]:
-    rows = [{name: row[name] for name in _KEPT_COLUMNS + _COMPOSITION_COLUMNS if name in row} for _, row in results]
+    kept = _KEPT_COLUMNS + _COMPOSITION_COLUMNS + _DEVICE_COLUMNS
+    rows = [{name: row[name] for name in kept if name in row} for _, row in results]
     measured = [extract(record) for record, _ in results]
     for model in models:
         for row, frames in zip(rows, measured, strict=True):

@@ -41,7 +41,8 @@ def as_metrics(result: Result) -> dict[str, int]:
         "typetest_total": result["total"],
         "typetest_pole_slips": len(result["pole_slips"]),
     }
-    for standard, counts in result["standards"].items():
-        key = re.sub(r"\W+", "_", standard.lower())
+    islands = {f"island {way}": {k: c[k] for k in ("passed", "total")} for way, c in result.get("islands", {}).items()}
+    for standard, counts in (result["standards"] | islands).items():
+        key = re.sub(r"\W+", "_", standard.lower().replace("'", ""))
         metrics |= {f"typetest_{key}_{name}": count for name, count in counts.items()}
     return metrics

@@ -48,12 +48,13 @@ def stream_shards(
     Workers get all that they need in the job and return their result, so a cluster needs no shared disk.
     """
     if count:
-        results = (
-            _on_cluster(function, jobs, compute.scheduler, compute.worker_wait_s)
-            if compute.scheduler
-            else _on_cores(function, jobs, count, compute.workers)
-        )
-        yield from with_progress(results, count, label)
+        yield from with_progress(_quietly(function, jobs, count, compute), count, label)
+
+
+def _quietly(function: Callable[..., Result], jobs: Iterable[Job], count: int, compute: Compute) -> Iterator[Result]:
+    if compute.scheduler:
+        return _on_cluster(function, jobs, compute.scheduler, compute.worker_wait_s)
+    return _on_cores(function, jobs, count, compute.workers)
 
 
 def map_shards(function: Callable[..., Result], jobs: Sequence[Job], compute: Compute, label: str) -> list[Result]:

@@ -53,6 +53,8 @@ class Evidence(Strict):
     ambient_s: float = Field(default=3600, ge=0)
     #: The most events for each training without a feeder, by default `sample.train`.
     train_events: int | None = Field(default=None, ge=2)
+    #: The events of the stress stage's search, as a share of `simulate.events`.
+    stress_share: float = Field(default=0.05, ge=0, le=10)
 
 
 class Reproduce(Strict):

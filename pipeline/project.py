@@ -65,6 +65,10 @@ class Project:
         return self.reports / "typetest.json"
 
     @property
+    def stress(self) -> Path:
+        return self.reports / "stress.json"
+
+    @property
     def report(self) -> Path:
         return self.reports / "report.html"
 

@@ -139,12 +139,13 @@ def solve(
     factors: Factors,
     demands: Demands,
     meters: np.ndarray,
+    stride: float,
     unit_emfs_v: np.ndarray,
     states: np.ndarray,
 ) -> bool:
     """Find the units' EMFs that give the demanded powers at `meters`, and return whether there are any.
 
-    `states` gets the node voltages, then the branch currents.
+    Each step after the first is cut to `stride`. `states` gets the node voltages, then the branch currents.
     """
     count, first_group, node_count = len(meters), len(blocks.conductance), len(blocks.node_slots)
     # The network is linear, so one solution for each EMF spans them all. Their groups come first.
@@ -161,11 +162,11 @@ def solve(
     for m in range(count):
         secants[m, 0], secants[m, 1] = demands.base_v[m], demanded_va(demands, m, demands.base_v[m])
 
-    for _iteration in range(_MAX_ITERATIONS):
+    for iteration in range(int(_MAX_ITERATIONS / stride)):
         _hold_at_rest(demands, system)
         _eliminate(system)
         for g in range(count):
-            unit_emfs_v[g] += complex(system[g, -1], system[count + g, -1])
+            unit_emfs_v[g] += complex(system[g, -1], system[count + g, -1]) * (stride if iteration else 1.0)
         _superpose(responses, unit_emfs_v, from_loads, phasors)
         is_settled = True
         for node in range(node_count):

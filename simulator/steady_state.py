@@ -17,6 +17,8 @@ from .feeder import Feeder
 from .network import Network, build_network
 
 _MAX_TAP_ROUNDS = 12
+#: On a weak grid, a whole step of Newton's can throw a voltage beyond a motor's breakdown or a curve's knee.
+_STRIDES = (1.0, 0.25)
 
 
 class NoSteadyState(InputError):
@@ -142,9 +144,11 @@ def _solve_at_fixed_taps(
 ) -> SteadyState:
     blocks, ordering = network._circuit.blocks, network._ordering
     factors = factor(blocks, ordering, 2j * math.pi * frequency_hz, network.closed)
-    phasors, emf_v = np.empty(len(blocks.node_slots) + len(network.closed), complex), np.zeros(len(places), complex)
-    if solve(blocks, ordering, factors, demands, places, emf_v, phasors):
-        return SteadyState(feeder, network, frequency_hz, phasors, emf_v[: len(feeder.generators)], (demands, emf_v))
+    for stride in _STRIDES if len(demands.motors) or demands.inverters["has_support"].any() else _STRIDES[:1]:
+        phasors, emf_v = np.empty(len(blocks.node_slots) + len(network.closed), complex), np.zeros(len(places), complex)
+        if solve(blocks, ordering, factors, demands, places, stride, emf_v, phasors):
+            units = demands, emf_v
+            return SteadyState(feeder, network, frequency_hz, phasors, emf_v[: len(feeder.generators)], units)
     raise NoSteadyState(f"{feeder.name} has no steady state at this power. Lower the load, the power or the mismatch.")
 
 

@@ -1,6 +1,6 @@
 """Fit one perceptron for each view of the inputs, and join them into a network that gives their mean score."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,21 @@ from .lessons import Lessons
 _FRAMES_PER_EVENT, _BATCH_FRAMES = 40, 1024
 _LEARNING_RATE, _WARM_UP_SHARE = 5e-3, 0.03
 _ROUNDS, _FEWEST_STEPS_IN_ROUND = 4, 4
+SEARCHES = _ROUNDS - 1
 _STORED_DECIMALS = 4
 
 
 def fit_layers(
-    settings: NetworkSettings, parts: Sequence[Events], event_count: int, scratch: Path | None
+    settings: NetworkSettings,
+    parts: Sequence[Events],
+    event_count: int,
+    scratch: Path | None,
+    harder: Callable[[tuple[Layer, ...]], Events] | None = None,
 ) -> tuple[Layer, ...]:
-    """`parts` have `event_count` events in all. Between rounds, the frames that a perceptron gets wrong gain weight."""
+    """`parts` have `event_count` events in all. Between rounds, the frames that a perceptron gets wrong gain weight.
+
+    The events that `harder` finds for the network so far then join the others.
+    """
     rng = np.random.default_rng(settings.seed)
     lessons = Lessons(parts, rng, scratch)
     members = [(view, Descent((len(view), *settings.hidden, 1), rng)) for view in VIEWS]
@@ -29,6 +37,8 @@ def fit_layers(
     steps_in_round = max(frames // (_BATCH_FRAMES * _ROUNDS), _FEWEST_STEPS_IN_ROUND)
     steps = _ROUNDS * steps_in_round
     for round_number in range(_ROUNDS):
+        if round_number and harder:
+            lessons.add(harder(mean_of([_on_all_inputs(descent.layers, view) for view, descent in members])))
         if round_number:
             view, descent = members[round_number % len(members)]
             lessons.favour_errors(_on_all_inputs(descent.layers, view))

@@ -17,9 +17,14 @@ _MIXED_PARTS, _BATCHES_FROM_PART = 4, 8
 
 class Lessons:
     def __init__(self, parts: Sequence[Events], rng: np.random.Generator, scratch: Path | None) -> None:
-        self._scratch = scratch
+        self._scratch, self._rng = scratch, rng
         self._shelves = [Shelved(Sampler(parts[k], own), scratch) for k, own in enumerate(rng.spawn(len(parts)))]
         self._turns = cycle(range(len(parts)))
+
+    def add(self, events: Events) -> None:
+        """Add a part. It gets turns as the others do, however few its events."""
+        self._shelves.append(Shelved(Sampler(events, self._rng.spawn(1)[0]), self._scratch))
+        self._turns = cycle(range(len(self._shelves)))
 
     def favour_errors(self, layers: tuple[Layer, ...]) -> None:
         for number, shelf in enumerate(self._shelves):

@@ -17,6 +17,7 @@ Stage = Literal[
     "recordings",
     "train",
     "typetest",
+    "stress",
     "score",
     "evidence",
     "report",

@@ -64,7 +64,7 @@ class PipelineLogger:
     def _log_detector(self, name: str) -> None:
         model = self._models[name]
         folder = self._scratch / "runs" / name
-        outcomes = {name: Outcomes(*(self._trips[column].to_numpy(float) for column in (f"{name}_trip_s", "island_s")))}
+        outcomes = {name: Outcomes._of(self._trips[f"{name}_trip_s"], self._trips)}
         save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
         save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
         shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)

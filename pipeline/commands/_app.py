@@ -7,6 +7,7 @@ import typer
 from ... import __version__
 from . import (
     _promote,
+    _stress,
     _typetest,
     clustering,
     feeders,
@@ -29,6 +30,8 @@ for command in (
     recordings.features,
     recordings.replay,
     projects.trial,
+    _stress.stress,
+    _stress.stress_event,
     _typetest.typetest,
     projects.export,
     _promote.promote,

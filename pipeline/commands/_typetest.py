@@ -16,7 +16,7 @@ def typetest(
     write: Annotated[Path | None, Option(metavar="DIR", help="Save every wave there, as COMTRADE.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the ride-through tests of IEEE 1547 and G99. To pass is not to trip."""
+    """Run the ride-through tests of IEEE 1547 and G99, where a relay must not trip, and IEEE 1547.1's island."""
     from ...records.errors import InputError
     from ...studies.typetest._verdicts import summarise
     from .._typetest_runs import run_type_tests
@@ -41,9 +41,14 @@ def _print_results(results: list[tuple[str, dict[str, Any]]]) -> None:
             print(title)
             print_table(rows)
             print()
-    print("Passed:")
-    print_table([{"detector": name, **_counts_in_words(result)} for name, result in results])
+    islands = [(name, result["islands"]) for name, result in results if result["islands"]]
+    if islands:
+        print("IEEE 1547.1's RLC islands, cleared within 2 s. No passive relay can clear one at exact balance:")
+        print_table([{"detector": name, **_counts_in_words(ways)} for name, ways in islands])
+        print()
+    print("Ridden through:")
+    print_table([{"detector": name, **_counts_in_words(result["standards"])} for name, result in results])
 
 
-def _counts_in_words(result: dict[str, Any]) -> dict[str, str]:
-    return {standard: f"{counts['passed']} of {counts['total']}" for standard, counts in result["standards"].items()}
+def _counts_in_words(groups: dict[str, Any]) -> dict[str, str]:
+    return {group: f"{counts['passed']} of {counts['total']}" for group, counts in groups.items()}

@@ -43,6 +43,8 @@ def trial(
             [
                 *(f"{k} {percent_with_interval(m, k, 2)}" for k in ("dependability", "security")),
                 f"median {m['median_ms']} ms",
+                *[f"{m['self_ended']} islands ended by their inverters first"] * bool(m["self_ended"]),
+                *([f"open phases cleared {m['open_phases_cleared']:.1%}"] if "open_phases" in m else []),
             ]
         )
         for name, m in metrics.items()

@@ -4,7 +4,7 @@ from ...records.errors import InputError
 from ...records.files import write_text
 from ...simulator.operating_point import check_can_island
 from ...simulator.plan import plan_events
-from ...simulator.settings import ISLAND_KINDS
+from ...simulator.settings import ISLAND_KINDS, OPEN_PHASE
 from .._dvc.pipeline_files import upgrade_pipeline_files
 from .._dvc.stamps import write_stamps
 from .._feeders import load_feeders
@@ -16,7 +16,9 @@ from ..project import Project
 def run(project: Project, params: Params) -> None:
     for feeder in load_feeders(project, params.simulate).values():
         check_can_island(feeder)
-    classes = {(slot.split, slot.kind in ISLAND_KINDS) for slot in plan_events(params.simulate)}
+    classes = {
+        (slot.split, slot.kind in ISLAND_KINDS) for slot in plan_events(params.simulate) if slot.kind != OPEN_PHASE
+    }
     if params.simulate.events and len(classes) < 2 * len(params.simulate.splits.model_dump()):
         raise InputError(f"{project.params}: simulate.events is too few to put both classes in every split. Raise it.")
     if params.recordings.use != "none":

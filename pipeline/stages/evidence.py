@@ -15,6 +15,7 @@ from ...models.dataset import Outcomes
 from ...records.files import write_json
 from ...relay.detector import Detector
 from ...relay.model_file import load_model
+from ...simulator._drawn.names import drawn_name
 from ...simulator.events import run_event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot
@@ -27,7 +28,7 @@ from ..params import Params
 from ..project import Project
 
 _MINUTE_S = 60.0
-_RELIANCE_EVENTS, _TEST_EVENTS = 300, 2000
+_RELIANCE_EVENTS, _TEST_EVENTS, _AMBIENT_FEEDERS = 300, 2000, 12
 #: Far beyond any plan's events, so these have draws of their own.
 _FIRST_AMBIENT_EVENT = 1 << 40
 
@@ -46,6 +47,12 @@ def _leakage_and_reliance(project: Project, detector: Detector, train_events: in
     train, test = load_split(project, "train", train_events), load_split(project, "test", _TEST_EVENTS)
     found = {"pre_event_auc": round(pre_event_auc(train, test), 4)}
     return found | {"reliance": reliance(detector, load_split(project, "validation", _RELIANCE_EVENTS))}
+
+
+def _pooled(outcomes: list[Outcomes]) -> Outcomes:
+    ends_s = [np.full(len(o.trip_s), np.nan) if o.ended_s is None else o.ended_s for o in outcomes]
+    times_s = [o.trip_s for o in outcomes], [o.island_s for o in outcomes], ends_s
+    return Outcomes(*map(np.concatenate, times_s))
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -70,11 +77,13 @@ def run(project: Project, params: Params) -> None:
     *outcomes, checks = map_shards(_call, tasks, compute.but(scheduler=None), "Leaving each feeder and index out")
     found: dict[str, Any] = {"detector": settings.detector, **checks}
     if names:
-        pooled = Outcomes(np.concatenate([o.trip_s for o in outcomes]), np.concatenate([o.island_s for o in outcomes]))
+        pooled = _pooled(outcomes)
         found["unseen_feeders"] = dict(zip([*names, "all together"], map(summarise, [*outcomes, pooled]), strict=True))
         found["train_events"] = train_events
 
-    feeders = list(load_feeders(project, params.simulate).items())
+    at_hand, drawn = load_feeders(project, params.simulate), params.simulate._drawn
+    tried = [*at_hand, *(drawn_name("test", n) for n in range(min(drawn.test, _AMBIENT_FEEDERS) if drawn else 0))]
+    feeders = [(name, at_hand[name]) for name in tried]
     jobs = [
         (
             detector,

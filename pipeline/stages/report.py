@@ -7,6 +7,7 @@ import pandas as pd
 from ...evaluation.report import Findings, render_report
 from ...records.files import write_text
 from ...relay.model_file import load_model
+from .._stress_results import read_stress
 from .._typetest_results import read_results
 from ..dataset_files import describe_events
 from ..params import Params
@@ -16,14 +17,16 @@ from ..project import Project
 def run(project: Project, params: Params) -> None:
     trips = pd.read_csv(project.trips, dtype={"feeder": str})
     models = {name: load_model(project.model(name)) for name in params.detectors}
+    evidence = json.loads(project.evidence.read_text())
     findings = Findings(
         describe_events(trips),
         json.loads(project.metrics.read_text()),
         pd.read_csv(project.breakdown, dtype={"group": str}),
         trips,
-        json.loads(project.evidence.read_text()),
+        evidence,
         {path.stem: path.read_bytes() for path in project.plots.glob("*.png")},
         models,
         read_results(project, models),
+        read_stress(project, models[evidence["detector"]]),
     )
     write_text(project.report, render_report(findings))

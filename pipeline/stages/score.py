@@ -1,5 +1,6 @@
 """Score every detector on the test split into reports/."""
 
+import math
 import shlex
 from collections.abc import Iterator
 from itertools import islice
@@ -13,7 +14,7 @@ from ...evaluation._mismatch import CLEAR_MISMATCH_PU, at_opening, largest_misma
 from ...evaluation.evidence import trade_off
 from ...evaluation.figures import save
 from ...evaluation.model_card import model_card
-from ...evaluation.scores import Metrics, breakdown, summarise
+from ...evaluation.scores import Metrics, _open_phase_scores, breakdown, summarise
 from ...evaluation.zones import zone_of
 from ...features.frames import Frames
 from ...models.dataset import Events, Outcomes
@@ -22,7 +23,10 @@ from ...records.files import atomic_path, write_json, write_table, write_text
 from ...relay.detector import Detector, first_time_s
 from ...relay.model_file import Model, load_model
 from ...relay.scored import Scored
+from ...simulator._drawn.names import group_of
+from ...simulator.settings import OPEN_PHASE
 from .._shell import command_line
+from .._stress_results import read_stress
 from .._typetest_results import read_results
 from ..cards import card_name
 from ..dataset_files import Dataset, describe_events, open_split
@@ -43,13 +47,14 @@ _EVENT_COLUMNS = [
     "dq_pu",
     "event_s",
     "island_s",
+    "ended_s",
     "replay",
 ]
 _GROUPS = [
     *("kind", "family", "feeder", "unit", "mismatch", "noise", "ambient", "fault_type", "pole_slip"),
-    *("earthing", "relay", "rough_recorder"),
+    *("earthing", "relay", "rough_recorder", "plant", "anti_islanding", "island_units"),
 ]
-_SHARD_EVENTS, _CURVE_EVENTS = 100, 2000
+_SHARD_EVENTS, _OPEN_PHASES_IN_SHARD, _CURVE_EVENTS = 100, 25, 2000
 
 
 def _score_shard(
@@ -77,13 +82,30 @@ def _score(
             yield detectors, shard, start < _CURVE_EVENTS
 
     results = list(stream_shards(_score_shard, jobs(), len(starts), params.compute, "Scoring"))
-    trips_s, island_s = np.vstack([trips_s for trips_s, _ in results]), table["island_s"].to_numpy(float)
+    trips_s = np.vstack([trips_s for trips_s, _ in results])
     events, names = Events(table.head(len(sample)), sample), list(models)
     curves = {
         names[k]: trade_off(Levels(events, [m for _, margins in results for m in margins.get(k, ())]))
         for k in results[0][1]
     }
-    return {name: Outcomes(trips_s[:, k], island_s) for k, name in enumerate(names)}, curves
+    return {name: Outcomes._of(trips_s[:, k], table) for k, name in enumerate(names)}, curves
+
+
+def _score_open_phases(project: Project, models: dict[str, Model], params: Params) -> dict[str, Metrics]:
+    events = Dataset.open(project.features)
+    is_replaced = Dataset.open(project.recorded("test")).manifest["replaces"]
+    if is_replaced or "open_phase_s" not in events.table:
+        return {}
+    chosen = events.chosen("test") & (events.table["kind"] == OPEN_PHASE)
+    detectors, frames = [model.detector for model in models.values()], events.frames(chosen)
+    count = math.ceil(chosen.sum() / _OPEN_PHASES_IN_SHARD)
+    jobs = ((detectors, list(islice(frames, _OPEN_PHASES_IN_SHARD)), False) for _ in range(count))
+    shards = [trips_s for trips_s, _ in stream_shards(_score_shard, jobs, count, params.compute, "Open phases")]
+    trips_s, opened_s = (
+        np.vstack([np.empty((0, len(models))), *shards]),
+        events.table["open_phase_s"].to_numpy()[chosen],
+    )
+    return {name: _open_phase_scores(trips_s[:, k], opened_s) for k, name in enumerate(models)}
 
 
 def _replay_command(event: dict[Any, Any], folder: str) -> str:
@@ -117,18 +139,19 @@ def run(project: Project, params: Params) -> None:
 
     zones = {name: zone for name, outcome in outcomes.items() if (zone := zone_of(table, outcome, bands_pu[-1]))}
     clear = (table["largest_pu"] > CLEAR_MISMATCH_PU).to_numpy()
+    open_phases = _score_open_phases(project, models, params)
     metrics = {
         name: summarise(outcome)
         | {
-            "dependability_above_2_pct": summarise(Outcomes(outcome.trip_s[clear], outcome.island_s[clear]))[
-                "dependability"
-            ],
+            "dependability_above_2_pct": summarise(outcome._where(clear))["dependability"],
             "ndz_area_pu2": round(zones[name].area_pu2, 6) if zones else None,
             "largest_missed_pu": round(zones[name].largest_missed_pu, 4) if zones else None,
         }
+        | open_phases.get(name, {})
         for name, outcome in outcomes.items()
     }
-    write_table(project.breakdown, breakdown(table, outcomes, [column for column in _GROUPS if column in table]))
+    grouped = table.assign(feeder=table["feeder"].map(group_of))
+    write_table(project.breakdown, breakdown(grouped, outcomes, [column for column in _GROUPS if column in table]))
     trips = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
     write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
     _write_cards(project, models, metrics, describe_events(table))
@@ -147,4 +170,5 @@ def _write_cards(project: Project, models: dict[str, Model], metrics: dict[str, 
     type_tests = read_results(project, models)
     with atomic_path(project.cards) as folder:
         for name, model in models.items():
-            write_text(folder / card_name(model), model_card(model, metrics[name], tested_on, type_tests.get(name)))
+            card = model_card(model, metrics[name], tested_on, type_tests.get(name), read_stress(project, model))
+            write_text(folder / card_name(model), card)

@@ -8,6 +8,7 @@ from ...models.dataset import Outcomes
 from ...records.errors import InputError
 from ...records.files import write_table
 from ...simulator._compositions.families import SEPARATOR
+from ...simulator.settings import OPEN_PHASE
 from .._training import train_on_project
 from ..dataset_files import Dataset, _Split
 from ..parallel import map_shards
@@ -29,21 +30,21 @@ def _without_family(project: Project, params: Params, family: str) -> Metrics:
 
     recipe = params.recipe(params.evidence.detector)
     detector, _ = train_on_project(project, recipe, params.sample, params.security_target, choose=others)
-    trips_s, islands_s = [], []
+    trips_s, tables = [], []
     for name in ("train", "validation", "test"):
         split = _Split(project, name)
         is_island = split.table["island_s"].notna()
         rows = np.flatnonzero((_column(split.table, "family") == family) | (is_island & (name == "test")))
         trips_s += [detector.trip_s(frames) for frames in split.frames(rows)]
-        islands_s += split.table["island_s"].iloc[rows].tolist()
-    return summarise(Outcomes(np.array(trips_s, float), np.array(islands_s, float)))
+        tables.append(split.table.iloc[rows])
+    return summarise(Outcomes._of(trips_s, pd.concat(tables)))
 
 
 def run(project: Project, params: Params) -> None:
     table = Dataset.open(project.features).table
     if "family" not in table:
         raise InputError("The events have one cause each, and so no families. Add simulate.composition to params.yaml.")
-    families = sorted(set(table.loc[table["island_s"].isna(), "family"]))
+    families = sorted(set(table.loc[table["island_s"].isna() & (table["kind"] != OPEN_PHASE), "family"]))
     jobs = [(project, params, family) for family in families]
     scores = map_shards(_without_family, jobs, params.compute.but(scheduler=None), "Leaving each family out")
     summary = dict(zip(families, scores, strict=True))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..elements import Capacitor, Transformer
+from ..elements import Capacitor, Regulator, Transformer
 from ..feeder import Feeder
 from ..generator import UNGROUNDED_OHM
 from ..operating_point import log_uniform
@@ -51,12 +51,12 @@ def _own_earthing(feeder: Feeder, zone: list[str]) -> Earthing:
 def _three_wire_zone(feeder: Feeder) -> list[str]:
     """Return the buses that the islanding breakers' conductors reach, the supply's first.
 
-    There are none if something needs the neutral, or if the earthing is the source's own.
+    There are none if something needs the neutral, as a lateral or a regulator does, or if the earthing is the source's own.
     """
     banks = [bank.name for bank in feeder.transformers]
     zone = set(feeder.buses_joined_to(feeder.islanding_breakers()[0].to_bus, banks))
     elements = [e for e in feeder.series if {e.from_bus, e.to_bus} & zone] + [e for e in feeder.shunts if e.bus in zone]
-    if feeder.source.bus in zone or any(len(element.phases) < 3 for element in elements):
+    if feeder.source.bus in zone or any(len(e.phases) < 3 or isinstance(e, Regulator) for e in elements):
         return []
     return [bus for bus in feeder.buses_joined_to(feeder.source.bus) if bus in zone]
 

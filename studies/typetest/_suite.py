@@ -12,6 +12,7 @@ from ...relay.model_file import Model
 from ...simulator.feeder import Feeder
 from ...simulator.feeder_file import load_feeder, shipped_feeders
 from ._injected import injected_record
+from ._islands import ISLAND_STANDARD, IslandTest
 from ._requirements import REQUIREMENTS, Requirement
 from ._simulated import simulated_record, with_inverter
 from ._verdicts import Verdict
@@ -45,8 +46,14 @@ class TypeTest:
 TYPE_TESTS = tuple(TypeTest(requirement, way) for requirement in REQUIREMENTS for way in get_args(Way))
 
 
-def run_test(test: TypeTest, models: Sequence[Model]) -> tuple[Record, list[Verdict]]:
+def run_test(test: TypeTest | IslandTest, models: Sequence[Model]) -> tuple[Record, list[Verdict]]:
     """Return the waves and each model's verdict. The waves are made and measured once for all."""
+    if isinstance(test, IslandTest):
+        record, island = test.play()
+        frames = extract(record)
+        trips_s = [model.detector.trip_s(frames) for model in models]
+        pairs = zip(models, trips_s, strict=True)
+        return record, [Verdict(ISLAND_STANDARD, test.name, m.name, trip_s, False, island) for m, trip_s in pairs]
     record, pole_slip = test.play()
     frames = extract(record)
     standard = test.requirement.standard.name

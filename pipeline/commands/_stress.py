@@ -1,0 +1,75 @@
+"""`islanding stress`, and the command that writes one of its failures."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from . import recordings
+from .options import AsJson, Plot, RecordOutput, print_facts
+
+_CAUSES_SHOWN = 8
+
+
+def stress(
+    detector: Annotated[str, Option(metavar="NAME", help="A name or a model file.")] = "recommended",
+    events: Annotated[int, Option(min=1, max=10**9, help="How many to simulate. Half are islands.")] = 2000,
+    seed: Annotated[int, Option(min=0, max=10**6, help="Another seed gives another search.")] = 0,
+    random: Annotated[bool, Option("--random", help="Draw the events at random, to compare with.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Search the plausible events for a detector's false trips and missed islands."""
+    from .._feeders import Feeders
+    from .._stress_runs import run_stress
+    from ..catalog import find_feeder, find_models, params_at_hand
+    from ..project import Project
+
+    project = Project.around_here()
+    params, (model,) = params_at_hand(project), find_models(project, [detector])
+    feeders = Feeders({name: find_feeder(project, name) for name in params.simulate._feeder_files})
+    found = run_stress(model, params.simulate, feeders, params.compute, events, seed, is_guided=not random)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        _print_causes(found)
+
+
+def _print_causes(found: dict[str, Any]) -> None:
+    for failure, title in (("false trip", "False trips"), ("miss", "Missed islands")):
+        causes = [cause for cause in found["causes"] if cause["failure"] == failure]
+        if causes:
+            print(f"{title}, with the worst case of each cause:")
+        for cause in causes[:_CAUSES_SHOWN]:
+            print(f"{cause['count']:6}  {cause['cause']}\n        {cause['cases'][0]['command']}")
+        if rest := causes[_CAUSES_SHOWN:]:
+            print(f"{sum(cause['count'] for cause in rest):6}  of {len(rest)} more causes; --json lists them all")
+    counts = f"{found['false_trips']} false trips and {found['misses']} missed islands in {found['events']} events"
+    print(f"{found['detector']}: {counts}." + f" {found['unsolved']} could not be simulated." * bool(found["unsolved"]))
+
+
+def stress_event(
+    feeder: Annotated[str, Argument(metavar="FEEDER", help="As `islanding stress` printed it.")],
+    code: Annotated[str, Argument(metavar="CODE", help="As `islanding stress` printed it.")],
+    output: RecordOutput,
+    as_json: AsJson = False,
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Replay it on this detector, and print the trip; repeatable.")
+    ] = None,
+    plot: Plot = None,
+) -> None:
+    """Write an event that `islanding stress` found as a record."""
+    from ...records.io import writer_for
+    from ...studies._stress.cases import case_of
+    from ...studies._stress.knobs import Space
+    from ..catalog import find_feeder, params_at_hand
+    from ..project import Project
+
+    write, project = writer_for(output), Project.around_here()
+    settings = params_at_hand(project).simulate
+    case = case_of(feeder, code, settings)
+    record, row = case.run(find_feeder(project, feeder), Space(settings, case.is_island))
+    write(output, record)
+    if detector or plot:
+        recordings.replay([output], detector, plot, as_json=as_json)
+    else:
+        print_facts({"record": str(output), **{name: x for name, x in row.items() if x == x}}, as_json)

@@ -1,0 +1,1 @@
+"""A search of the plausible events for those on which a detector fails."""

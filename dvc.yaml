@@ -30,8 +30,9 @@ stages:
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
       pipeline/stages/features.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      records/record.py, records/text.py, simulator/_constants.py, simulator/_devices/settings.py,
+      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     outs: [data/features]
 
@@ -42,9 +43,9 @@ stages:
       __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/recordings.py, records, relay, simulator/_constants.py, simulator/elements.py,
-      simulator/plan.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      pipeline/shards.py, pipeline/stages/recordings.py, records, relay, simulator/_constants.py,
+      simulator/_devices/settings.py, simulator/_drawn/names.py, simulator/elements.py, simulator/plan.py,
+      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [recordings, simulate.splits, simulate.seed]
     outs: [data/recorded_training, data/recorded_testing]
@@ -52,13 +53,15 @@ stages:
   train:
     cmd: islanding stage train
     deps: [
-      data/stamps/train.txt, data/features, data/recorded_training,
-      __init__.py, features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
-      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py,
+      data/stamps/train.txt, data/features, data/feeders, data/recorded_training,
+      __init__.py, evaluation/_mismatch.py, features, models, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
+      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_stress_runs.py, pipeline/_training.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
       pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py, simulator/elements.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator, studies/_stress/cases.py,
+      studies/_stress/findings.py, studies/_stress/knobs.py, studies/_stress/margins.py, studies/_stress/search.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, sample, security_target]
     outs:
@@ -79,18 +82,38 @@ stages:
     outs:
       - reports/typetest.json: {cache: false}
 
+  stress:
+    cmd: islanding stage stress
+    deps: [
+      data/stamps/stress.txt, data/feeders, "data/models/${evidence.detector}.json",
+      __init__.py, evaluation/_mismatch.py, evaluation/model_card.py, features, models/dataset.py, models/thresholds.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
+      pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_stress_runs.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/stress.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator, studies/_stress/cases.py, studies/_stress/findings.py,
+      studies/_stress/knobs.py, studies/_stress/margins.py, studies/_stress/search.py, studies/location/settings.py,
+      studies/transition/settings.py,
+    ]
+    params: [evidence, simulate]
+    outs:
+      - reports/stress.json: {cache: false}
+
   score:
     cmd: islanding stage score
     deps: [
-      data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/typetest.json,
+      data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/stress.json,
+      reports/typetest.json,
       __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
       pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
-      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py,
-      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_stress_results.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, recordings.folder]
     outs:
@@ -106,13 +129,14 @@ stages:
     deps: [
       data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
       "data/models/${evidence.detector}.json",
-      __init__.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py, features, models,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_training.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, relay, simulator, studies/location/settings.py,
-      studies/transition/settings.py,
+      __init__.py, evaluation/_mismatch.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py,
+      features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
+      pipeline/_stress_runs.py, pipeline/_training.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
+      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py,
+      records/_console.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator,
+      studies/_stress/cases.py, studies/_stress/findings.py, studies/_stress/knobs.py, studies/_stress/margins.py,
+      studies/_stress/search.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
     metrics:
@@ -122,14 +146,15 @@ stages:
     cmd: islanding stage report
     deps: [
       data/stamps/report.txt, data/models, reports/breakdown.csv, reports/evidence.json, reports/metrics.json,
-      reports/plots, reports/trips.csv, reports/typetest.json,
+      reports/plots, reports/stress.json, reports/trips.csv, reports/typetest.json,
       __init__.py, evaluation/evidence_plots.py, evaluation/figures.py, evaluation/model_card.py, evaluation/report.py,
       evaluation/scores.py, evaluation/zones.py, features, models/dataset.py, pipeline/__init__.py,
       pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py,
-      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py, records/_code_pages.py, records/_console.py,
-      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py,
+      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_stress_results.py,
+      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
+      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
+      records/text.py, relay, simulator/_constants.py, simulator/_devices/settings.py, simulator/_drawn/names.py,
       simulator/elements.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
       studies/transition/settings.py,
     ]
@@ -185,16 +210,17 @@ stages:
     always_changed: true
     deps: [
       data/stamps/track.txt, data/cards, data/features, data/models, data/recorded_testing, data/recorded_training,
-      reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/trips.csv,
-      reports/typetest.json,
+      reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/stress.json,
+      reports/trips.csv, reports/typetest.json,
       LICENSE, __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py,
       evaluation/scores.py, features, models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
       pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
       pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,
       pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py,
-      pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/elements.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate, recordings, sample, security_target, detectors, evidence, export, reproduce]
 

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from islanding.features.extractor import extract
 from islanding.features.streams import Resampler
+from islanding.pipeline._feeders import Feeders
 from islanding.pipeline.catalog import find_feeder, find_models, params_at_hand
 from islanding.pipeline.firmware.package import build_c_package
 from islanding.pipeline.firmware.parity import compare
@@ -37,7 +38,7 @@ def resampled(record: Record, rate_hz: float) -> Record:
 
 def simulated_records(project: Project, count: int | None) -> Iterator[Record]:
     settings = params_at_hand(project).simulate
-    feeders = {name: find_feeder(project, name) for name in settings.feeders}
+    feeders = Feeders({name: find_feeder(project, name) for name in settings._feeder_files})
     slots = [slot for slot in plan_events(settings) if slot.split == "test"]
     for slot, rate_hz in zip(slots[:count], cycle(RATES_HZ)):
         record, _ = run_event(slot, feeders[slot.feeder], settings)

@@ -26,7 +26,7 @@ from .shards import shard_path
 if TYPE_CHECKING:
     from ..models.dataset import Events
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMAT_1_NAMES = [name for name in NAMES if name not in INVARIANT_INDICES]
 _EVENTS_PER_SHARD = 50
 _MANIFEST, _TABLE = "manifest.json", "events.parquet"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._blocks import MOST_ENDS, Blocks
 from ._compiling import cached_njit, helper
-from ._devices.demands import Demands, demanded_va, is_at_rest
+from ._devices.demands import Demands, demanded_va, is_at_rest, is_stalling
 from ._factors import Factors, respond
 from ._ordering import Ordering
 from ._vectors import LANES
@@ -178,6 +178,9 @@ def solve(
             is_settled &= change_pu < _TOLERANCE_PU
             states[node] = last[bus, lane] = phasors[bus, lane]
         if is_settled:
+            for m in range(len(demands.inverters), count):
+                if not is_at_rest(demands, m) and is_stalling(demands, m, secants[m, 1]):
+                    return False
             for branch, slot in enumerate(blocks.branch_slots):
                 states[node_count + branch] = phasors[first_group + slot // LANES, slot % LANES]
             return True

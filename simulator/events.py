@@ -1,6 +1,5 @@
 """Draw one event of the plan, and run it."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -81,6 +80,27 @@ class _Event:
         streams = _Streams(*map(np.random.default_rng, seeds))
         self._slot, self._is_island = slot, slot.kind in ISLAND_KINDS
         self._name, self._duration_s = f"event {slot.event} ({slot.kind})", duration_s or settings.duration_s
+        # Drawn devices can leave a site no steady state, as a large tank does far off nominal frequency.
+        for redraws_left in reversed(range(1 + _REDRAWN_SITES * bool(settings.devices))):
+            try:
+                self._set_up(feeder, settings, streams, steps_per_cycle)
+                break
+            except InputError as error:
+                if not redraws_left or isinstance(error, SimulationError):
+                    raise
+
+        scene = self._scene
+        self._instrument = draw_instrument(settings.instrument, streams.instrument)
+        if settings.recorders:
+            self._instrument, is_rough = draw_recorder(
+                self._instrument, settings.recorders, feeder.nominal_hz, scene.event_s, streams.recorder
+            )
+            self._facts |= {"samples_per_cycle": self._instrument.samples_per_cycle, "rough_recorder": is_rough}
+        if settings.composition:
+            self._facts |= _describe_composition(scene.grid, self._facts["causes"].split(), self._is_island)
+
+    def _set_up(self, feeder: Feeder, settings: EventSettings, streams: _Streams, steps_per_cycle: int) -> None:
+        slot = self._slot
         self._scene = scene = _draw_scene(slot, feeder, settings, streams)
         draw, composition = Draw(scene.point, scene.event_s, settings, streams.event), settings.composition
         disturbance = draw_chain(slot.kind, draw, composition) if composition else DISTURBANCES[slot.kind](draw)
@@ -99,15 +119,6 @@ class _Event:
             steps_per_cycle=steps_per_cycle,
             name=self._name,
         )
-
-        self._instrument = draw_instrument(settings.instrument, streams.instrument)
-        if settings.recorders:
-            self._instrument, is_rough = draw_recorder(
-                self._instrument, settings.recorders, feeder.nominal_hz, scene.event_s, streams.recorder
-            )
-            self._facts |= {"samples_per_cycle": self._instrument.samples_per_cycle, "rough_recorder": is_rough}
-        if composition:
-            self._facts |= _describe_composition(scene.grid, self._facts["causes"].split(), self._is_island)
 
     def finish(self) -> tuple[Record, dict[str, Any]]:
         self._simulation.run_until(self._duration_s)
@@ -175,15 +186,7 @@ class _Event:
 
 
 def _draw_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _Streams) -> _Scene:
-    """Drawn devices can leave a feeder no operating point, as a large tank does far off nominal frequency."""
     check_can_island(feeder)
-    for _ in range(_REDRAWN_SITES if settings.devices else 0):
-        with suppress(InputError):
-            return _draw_one_scene(slot, feeder, settings, streams)
-    return _draw_one_scene(slot, feeder, settings, streams)
-
-
-def _draw_one_scene(slot: Slot, feeder: Feeder, settings: EventSettings, streams: _Streams) -> _Scene:
     ambient, unbalance = draw_ambient(settings.ambient, streams.ambient)
     feeder = feeder.but(source=feeder.source.but(unbalance=unbalance, unbalance_deg=streams.ambient.uniform(0, 360)))
     grid, earthing = GridState("steady", 0.0, []), "solid"

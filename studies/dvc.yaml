@@ -40,14 +40,16 @@ stages:
     cmd: islanding stage unseen
     deps: [
       data/stamps/unseen.txt, data/features, data/recorded_training, data/recorded_testing,
-      __init__.py, evaluation/model_card.py, evaluation/scores.py, features, models, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_mlflow, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_training.py,
-      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
+      __init__.py, evaluation/_mismatch.py, evaluation/model_card.py, evaluation/scores.py, features, models,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_mlflow, pipeline/_packing.py,
+      pipeline/_shell.py, pipeline/_shipped.py, pipeline/_stress_runs.py, pipeline/_training.py, pipeline/cards.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
       records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator/_compositions/families.py, simulator/_constants.py, simulator/elements.py,
-      simulator/schema.py, simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      records/text.py, relay, simulator, studies/_stress/cases.py, studies/_stress/findings.py,
+      studies/_stress/knobs.py, studies/_stress/margins.py, studies/_stress/search.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [evidence, detectors, sample, security_target]
     outs:

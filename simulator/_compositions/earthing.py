@@ -51,7 +51,7 @@ def _own_earthing(feeder: Feeder, zone: list[str]) -> Earthing:
 def _three_wire_zone(feeder: Feeder) -> list[str]:
     """Return the buses that the islanding breakers' conductors reach, the supply's first.
 
-    There are none if something needs the neutral, as a lateral or a regulator does, or if the earthing is the source's own.
+    There are none if a lateral or a regulator needs the neutral, or if the earthing is the source's own.
     """
     banks = [bank.name for bank in feeder.transformers]
     zone = set(feeder.buses_joined_to(feeder.islanding_breakers()[0].to_bus, banks))

@@ -77,6 +77,12 @@ def is_at_rest(demands: Demands, unit: int) -> bool:
 
 
 @helper
+def is_stalling(demands: Demands, unit: int, power_va: complex) -> bool:
+    """Whether a motor gets less than its load needs, as at the low one of a weak grid's two solutions."""
+    return -power_va.real / demands.base_va[unit] < 0.9999 * demands.motors[unit - len(demands.inverters)].loading
+
+
+@helper
 def demanded_va(demands: Demands, unit: int, voltage_v: float) -> complex:
     voltage_pu, first_motor = voltage_v / demands.base_v[unit], len(demands.inverters)
     if unit >= first_motor:

@@ -86,6 +86,21 @@ def _line_kv(phasors: np.ndarray) -> float:
     return float(np.abs(phasors[:3] - np.roll(phasors[:3], 1)).mean()) / 1e3
 
 
+def _simplified(feeder: Feeder) -> tuple[Feeder, list[str]]:
+    """The method's circuit is linear, and its generators have three phases."""
+    one_phase = [unit.name for unit in feeder.generators if len(unit.phases) < 3]
+    notes = [f"One-phase inverters are left out: {', '.join(one_phase)}."] * bool(one_phase)
+    if any(load.motor for load in feeder.loads):
+        notes.append("Motors are taken as static loads, which feed no fault.")
+    if not notes and not any(bank.saturation for bank in feeder.transformers):
+        return feeder, []
+    return feeder.but(
+        generators=tuple(unit for unit in feeder.generators if unit.name not in one_phase),
+        loads=tuple(load.but(motor=None) for load in feeder.loads),
+        transformers=tuple(bank.but(saturation=None) for bank in feeder.transformers),
+    ), notes
+
+
 def _start(feeder: Feeder, measured_kv: float, options: Options | None) -> tuple[Feeder, Location, Options]:
     options = options or Options()
     for flag, value in (("--kv", options.kv), ("--mva", options.mva), ("--pickup", options.pickup_a)):
@@ -93,6 +108,8 @@ def _start(feeder: Feeder, measured_kv: float, options: Options | None) -> tuple
             raise InputError(f"{flag} is {value:g}. Give a number above zero.")
     feeder, point = below(feeder, options.at, options.kv or measured_kv)
     notes = [] if options.at or point == SOURCE else [f"The record is taken to be from {point}. --at names another."]
+    feeder, simplified = _simplified(feeder)
+    notes += simplified
     full_load_mva = abs(sum(complex(load.kw, load.kvar) for load in feeder.loads if load.closed)) / 1e3
     blank = Location("no_fault", "No fault: the record shows no sudden change.", Sections(feeder), point, notes=notes)
     return feeder, blank, replace(options, mva=options.mva or full_load_mva)

@@ -35,3 +35,14 @@ def test_the_zones_area_is_that_of_a_known_rectangle():
     missed = (np.abs(points_pu) < [0.05, 0.2]).all(axis=1)
     zone = zone_of(table, Outcomes(np.where(missed, NONE, 1.1), np.ones(len(table))), 0.6)
     assert (zone.area_pu2, zone.largest_missed_pu) == pytest.approx((0.1 * 0.4, 0.2), rel=0.04)
+
+
+def test_an_island_that_its_inverters_end_first_is_no_detection_and_no_miss():
+    nan = np.nan
+    trips_s, ended_s = [1.1, 1.6, nan, 0.9, nan, nan], [1.5, 1.5, 1.5, 1.5, nan, nan]
+    outcomes = Outcomes(np.array(trips_s), np.array([1, 1, 1, 1, 1, nan]), np.array(ended_s))
+    assert outcomes.self_ended.tolist() == [False, True, True, False, False, False]
+    assert outcomes.missed.tolist() == [False, False, False, True, True, False]
+    metrics = summarise(outcomes)
+    assert [metrics[key] for key in ("islands", "self_ended", "early_trips", "non_islands")] == [3, 2, 1, 1]
+    assert (metrics["dependability"], metrics["median_ms"]) == pytest.approx((1 / 3, 100), abs=1e-6)

@@ -1,9 +1,15 @@
 """Rectifiers' and inverters' distortion, against closed forms and the spectra of real islands."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from benches import PEAK_A, bench, play, unit
+from benches import PEAK_A, ROTATIONS, bench, play, unit
+from helpers import shared
+from islanding.records.io import read_record
+from islanding.simulator.actions import Open
+from islanding.simulator.instrument import Instrument, sample
+from islanding.simulator.solver import simulate
 
 
 def sizes(wave, orders):
@@ -30,3 +36,47 @@ def test_an_inverter_sends_its_harmonics_and_noise_into_a_stiff_grid(phases):
     expected = [share * (order != 3 or phases == "A") for order, share in harmonics.items()]
     assert abs(sizes(current_pu(harmonics=harmonics), list(harmonics))) == pytest.approx(expected, abs=2e-4)
     assert np.std(current_pu(switching_pu=0.02) - current_pu()) * np.sqrt(2) == pytest.approx(0.02, rel=0.07)
+
+
+def bands(record, from_s):
+    """Return the voltage's six-pulse harmonics, and all else up to the 25th, over three cycles' fundamental."""
+    is_chosen = (record.time_s >= from_s) & (record.time_s < from_s + 0.05)
+    vector = record.voltage_v[is_chosen] @ ROTATIONS
+    window, time_s = np.hanning(len(vector)), record.time_s[is_chosen] - from_s - 0.025
+    # An island's voltage slides, so the fundamental's size and angle are each a cubic.
+    angle = np.polyval(np.polyfit(time_s, np.unwrap(np.angle(vector)), 3), time_s)
+    rest = vector * np.exp(-1j * angle) / np.polyval(np.polyfit(time_s, abs(vector), 3), time_s) - 1
+    shares = abs(np.fft.fft(rest * window)) ** 2 / len(rest) / np.sum(window**2)
+    orders = abs(np.fft.fftfreq(len(rest), 1 / record.sample_rate_hz)) / (np.ptp(angle) / 0.05 / 2 / np.pi)
+    is_six_pulse = (abs(orders - 6) < 0.7) | (abs(orders - 12) < 0.7)
+    return np.sqrt([shares[is_six_pulse].sum(), shares[~is_six_pulse & (orders > 3) & (orders < 25)].sum()])
+
+
+def before_and_after(record, island_s):
+    return np.concatenate([bands(record, island_s - 0.055), bands(record, island_s + 0.012)])
+
+
+#: The laboratory's two benches. One has an RLC load, on a supply with rectifiers. The other has no capacitors.
+BENCHES = {
+    "aLabView1a1": {
+        "generators": [unit(0.6, distortion={"harmonics": {5: 0.02, 7: 0.015}, "switching_pu": 0.01})],
+        "loads": [{"bus": "b", "kw": 600, "kvar": 600}, {"bus": "a", "kw": 1000, "rectifier_share": 0.2}],
+        "capacitors": [{"bus": "b", "kvar": 600}],
+    },
+    "aLabView2a": {
+        "generators": [unit(0.9, distortion={"harmonics": {5: 0.01, 7: 0.01}, "switching_pu": 0.05})],
+        "loads": [{"bus": "b", "kw": 900, "rectifier_share": 0.05}],
+    },
+}
+
+
+@pytest.mark.parametrize("laboratory", BENCHES)
+def test_the_distortion_before_and_after_an_opening_is_within_that_of_real_islands(laboratory):
+    folder = shared("field")
+    index = pd.read_csv(folder / "index.csv").dropna(subset="island_s")
+    rows = index[index["source"].str.contains(laboratory)].itertuples()
+    real = np.array([before_and_after(read_record(folder / row.file), row.island_s) for row in rows])
+    run = simulate(bench(0.01 + 0.05j, **BENCHES[laboratory]), [Open("k", 0.1)], 0.2)
+    ours = before_and_after(sample(run, Instrument(cutoff_harmonic=30)), 0.1)
+    print(real.round(4), ours.round(4))
+    assert np.all(real.min(axis=0) < ours) and np.all(ours < real.max(axis=0))

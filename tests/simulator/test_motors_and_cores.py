@@ -112,7 +112,7 @@ def test_motors_slow_an_inverters_island():
 
 
 def test_a_motor_beyond_its_breakdown_torque_is_refused():
-    with pytest.raises(InputError, match="no slip carries"):
+    with pytest.raises(InputError, match="no steady state"):
         play(bench(voltage_pu=0.5, loads=[motors()]), [], 0.1, "k")
 
 

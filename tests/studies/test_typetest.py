@@ -19,8 +19,9 @@ from islanding.pipeline.project import Project
 from islanding.records.errors import InputError
 from islanding.relay.model_file import Model
 from islanding.relay.replay import ReadOptions, replay
+from islanding.studies.typetest._islands import ISLAND_TESTS, IslandTest
 from islanding.studies.typetest._suite import TYPE_TESTS, run_test
-from islanding.studies.typetest._verdicts import Verdict, summarise
+from islanding.studies.typetest._verdicts import Island, Verdict, summarise
 
 TESTS = {test.name: test for test in TYPE_TESTS}
 RELAYS = {name: Model(name, fixed_detector(PARAMS.recipe(name))) for name in ("rocof_1", "rocof_g99", "vector_shift")}
@@ -139,6 +140,34 @@ def test_classical_relays_do_what_their_settings_say(name, tripping):
     assert {verdict.detector for verdict in verdicts if not verdict.passed} == tripping
 
 
+@pytest.mark.parametrize("inductive_pct", [95, 100, 103])
+def test_an_rlc_island_settles_at_its_resonance(inductive_pct):
+    record, island = IslandTest(50, inductive_pct, has_support=False, has_own_method=False).play()
+    frames = extract(record)
+    assert island.ceased_s is None and 1 <= island.opened_s < 1.01
+    assert frames["frequency_hz"][-30:].mean() == pytest.approx(60 * np.sqrt(inductive_pct / 100), abs=0.01)
+    assert frames["voltage_pu"][-30:].mean() == pytest.approx(1, abs=0.003)
+
+
+@pytest.mark.parametrize("has_support", [False, True])
+def test_at_exact_balance_no_relay_passes_and_the_inverters_own_method_does(has_support):
+    for has_own_method in (False, True):
+        _, verdicts = run_test(IslandTest(100, 100, has_support, has_own_method), [RELAYS["rocof_g99"]])
+        assert verdicts[0].passed == has_own_method == (verdicts[0].as_row()["ceased_s"] is not None)
+    assert len({test.file_stem for test in ISLAND_TESTS}) == 88
+
+
+def test_islands_are_counted_apart_and_an_early_or_late_trip_fails():
+    times_s = [(1.2, None), (0.9, 1.5), (3.1, None), (None, None), (3.1, 2.5)]
+    islands = [
+        Verdict("X", f"run {n}", "r", trip_s, False, Island("alone", 1, s)) for n, (trip_s, s) in enumerate(times_s)
+    ]
+    result = summarise(VERDICTS + islands)
+    assert (result["passed"], result["total"], as_metrics(result)["typetest_island_alone_passed"]) == (2, 3, 2)
+    assert result["islands"]["alone"]["failed"] == ["run 1", "run 2", "run 3"]
+    assert result["islands"]["alone"]["longest_cleared_s"] == 1.5
+
+
 def test_a_pole_slip_is_listed_apart_and_not_counted():
     result = summarise(VERDICTS)
     assert (result["passed"], result["total"]) == (2, 3)
@@ -173,6 +202,7 @@ def few_tests(monkeypatch, tmp_path):
     """The command outside a project, on one core and a few of its tests."""
     names = ("steady 57 Hz, injected", "vector shift -50 deg, inverter", "three-phase sag to 0.30 pu, machine")
     monkeypatch.setattr(_typetest_runs, "TYPE_TESTS", [TESTS[name] for name in names])
+    monkeypatch.setattr(_typetest_runs, "ISLAND_TESTS", [])
     monkeypatch.setattr(catalog, "params_at_hand", lambda _: PARAMS.but(compute=Compute(workers=1)))
     monkeypatch.chdir(tmp_path)
     return names

@@ -161,7 +161,7 @@ class _Event:
             "ambient": bool(scene.ambient.wander),
             "grid_unbalance": point.feeder.source.unbalance,
             "snr_db": instrument.snr_db,
-            "pole_slip": not self._is_island and _slipped_a_pole(run),
+            "pole_slip": not self._is_island and unit.name not in run.stopped_s and _slipped_a_pole(run),
             **facts,
         }
 

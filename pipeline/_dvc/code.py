@@ -26,6 +26,13 @@ def shipped_stages() -> dict[str, dict[str, Any]]:
     return {name: stage for file in PIPELINE_FILES for name, stage in read_yaml(PACKAGE_ROOT / file)["stages"].items()}
 
 
+def value_at(sections: Any, dotted_key: str) -> Any:
+    """Return what params.yaml has at one of a stage's keys, or None."""
+    for part in dotted_key.split("."):
+        sections = sections.get(part) if isinstance(sections, dict) else None
+    return sections
+
+
 def is_code(dependency: str) -> bool:
     return not dependency.startswith(_DATA_PREFIXES)
 

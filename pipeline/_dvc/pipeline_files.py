@@ -10,7 +10,7 @@ from ...records.errors import InputError
 from ...records.files import write_text
 from ...records.text import read_text
 from ..project import PACKAGE_ROOT, Project
-from .code import PIPELINE_FILES, is_code, shipped_stages
+from .code import PIPELINE_FILES, is_code, shipped_stages, value_at
 
 _logger = logging.getLogger(__name__)
 _OUTPUT_KEYS = ("outs", "metrics")
@@ -67,13 +67,7 @@ def _complete(stage: dict[str, Any], shipped: dict[str, Any], absent: tuple[str,
 
 
 def _is_written(key: str, sections: Any) -> bool:
-    if key.endswith("${evidence.detector}"):
-        key = "evidence.detector"
-    for part in key.split("."):
-        if not isinstance(sections, dict) or part not in sections:
-            return False
-        sections = sections[part]
-    return True
+    return value_at(sections, "evidence.detector" if key.endswith("${evidence.detector}") else key) is not None
 
 
 def _joined(own: list[Any], more: list[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from ...records.files import atomic_path, write_text
 from ...simulator.schema import read_yaml
 from ..params import Params
 from ..project import PACKAGE_ROOT, RECOMMENDED, Project
-from .code import shipped_stages, stage_code, stage_libraries
+from .code import shipped_stages, stage_code, stage_libraries, value_at
 from .launch import is_clone
 
 _FOLDER = "data/stamps"
@@ -31,10 +31,7 @@ def write_stamps(project: Project, params: Params) -> None:
 
 
 def _section(written: dict[str, Any], key: str, params: Params) -> Any:
-    section: Any = written
-    for part in key.replace("${evidence.detector}", params.evidence.detector).split("."):
-        section = section.get(part) if isinstance(section, dict) else None
-    return section
+    return value_at(written, key.replace("${evidence.detector}", params.evidence.detector))
 
 
 def _key_order(value: Any) -> Any:

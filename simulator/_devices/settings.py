@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from ..schema import Strict
 
-INVERTER_HARMONIC_ORDERS = (3, 5, 7, 11, 13)
+INVERTER_HARMONIC_ORDERS: tuple[int, ...] = (3, 5, 7, 11, 13)
 STAGES_OF_A_TRIP = 2
 
 _Share = Annotated[float, Field(ge=0, le=1)]

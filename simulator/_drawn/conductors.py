@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..elements import LineType, phase_matrix
+from ..elements import LineType, Matrix, phase_matrix
 
 #: A conductor's resistance for each km, times the current that it is chosen for.
 _VOLTS_PER_KM = (35.0, 110.0)
@@ -21,9 +21,11 @@ class Conductor(NamedTuple):
     zero_microsiemens: float
 
     def line_type(self, phase_count: int) -> LineType:
-        ohm = phase_matrix(self.ohm, self.zero_ohm)[:phase_count, :phase_count]  # pyright: ignore[reportArgumentType]
-        microsiemens = phase_matrix(self.microsiemens, self.zero_microsiemens)[:phase_count, :phase_count]
-        r, x, b = (tuple(map(tuple, matrix.tolist())) for matrix in (ohm.real, ohm.imag, microsiemens))
+        def matrix(positive: float, zero: float) -> Matrix:
+            return tuple(map(tuple, phase_matrix(positive, zero)[:phase_count, :phase_count].tolist()))
+
+        r, x = matrix(self.ohm.real, self.zero_ohm.real), matrix(self.ohm.imag, self.zero_ohm.imag)
+        b = matrix(self.microsiemens, self.zero_microsiemens)
         # Positive sequence values make passive matrices, and checking them would be half of a feeder's drawing.
         return LineType.model_construct(r_ohm_km=r, x_ohm_km=x, b_us_km=b)
 

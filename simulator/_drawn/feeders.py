@@ -5,6 +5,7 @@ The plant's rating sets the scale, so that the feeder's sections have loads that
 
 import math
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -169,7 +170,7 @@ class _Drawing:
         return "terminals", Meter(bus=bus, element="step_up"), rng.random() < 0.5
 
     @property
-    def _connection(self) -> str:
+    def _connection(self) -> Literal["wye", "delta"]:
         return "wye" if self._has_neutral else "delta"
 
     def _add_line(self, near: str, far: str, length_km: float, phases: str) -> None:

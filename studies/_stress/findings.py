@@ -78,4 +78,6 @@ def _judge(case: Case, row: dict[str, Any], frames: Frames, detector: Detector) 
         # It cannot be missed, so it tells the search nothing.
         return Finding(case, row, trip_s=trip_s)
     in_time = (frames.time_s > row["island_s"]) & (frames.time_s <= row["island_s"] + DEADLINE_S)
-    return Finding(case, row, None if outcome.detected[0] else "miss", -float(excess[in_time].max()), trip_s)
+    return Finding(
+        case, row, None if outcome.detected[0] else "miss", -float(excess[in_time].max(initial=-math.inf)), trip_s
+    )

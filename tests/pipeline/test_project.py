@@ -34,6 +34,8 @@ DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
 def shrink(params):
     params["compute"]["workers"] = 1
     params["simulate"]["events"] = 110
+    params["simulate"]["drawn_feeders"]["test_only"] = ["ieee34", "subtransmission33"]
+    params["simulate"]["kinds"]["open_phase"] = 0.06
     params["sample"]["train"] = 40
     params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
@@ -92,6 +94,7 @@ def project(tmp_path_factory):
 def scored_records(project):
     """Every test event as a file, with the trip times that scoring found."""
     trips, events = pd.read_csv(project / "reports/trips.csv"), Dataset.open(project / "data/events")
+    trips["ended_s"] = trips.get("ended_s", np.nan)
     trips["path"] = [project.parent / f"event-{number}.cfg" for number in trips["event"]]
     for number, path in zip(trips["event"], trips["path"], strict=True):
         write_record(path, events.record(number))
@@ -102,15 +105,20 @@ def test_metrics_follow_from_the_trips(project, scored_records):
     metrics = json.loads((project / "reports/metrics.json").read_text())
     assert set(metrics) == set(DETECTORS)
     islands, others = (scored_records[scored_records["island_s"].notna() == side] for side in (True, False))
+    open_phases = Dataset.open(project / "data/events").table.query("kind == 'open_phase' and split == 'test'")
     for name, figures in metrics.items():
         delay_s = islands[f"{name}_trip_s"] - islands["island_s"]
-        assert figures["dependability"] == pytest.approx(delay_s.between(0, 2, "right").mean(), abs=1e-6)
+        is_seen = delay_s.between(0, 2, "right") & ~(islands[f"{name}_trip_s"] > islands["ended_s"])
+        ended_first = islands["ended_s"].notna() & ~is_seen & ~(delay_s <= 0)
+        assert figures["dependability"] == pytest.approx(is_seen[~ended_first].mean(), abs=1e-6)
         assert figures["security"] == pytest.approx(others[f"{name}_trip_s"].isna().mean(), abs=1e-6)
-        assert (figures["islands"], figures["non_islands"]) == (len(islands), len(others))
+        assert (figures["islands"], figures["self_ended"]) == ((~ended_first).sum(), ended_first.sum())
+        assert (figures["non_islands"], figures["open_phases"]) == (len(others), len(open_phases))
+    assert len(open_phases) and "open_phase" not in set(scored_records["kind"])
 
 
 def test_the_network_learns_from_more_events_than_memory_holds(project):
-    splits = Dataset.open(project / "data/features").table["split"].value_counts()
+    splits = Dataset.open(project / "data/features").table.query("kind != 'open_phase'")["split"].value_counts()
     for name, trained in {"recommended": splits["train"], "svd_lda": 40}.items():
         described = load_model(project / f"data/models/{name}.json").provenance["trained_on"]
         assert described.startswith(f"{trained + splits['validation']} simulated events")
@@ -196,7 +204,13 @@ def test_the_wheel_carries_its_card(project):
     security = json.loads((project / "reports/metrics.json").read_text())["recommended"]["security"]
     assert all(
         text in card
-        for text in ("no certified", f"{100 * security:.1f}%", "simulated events on", "Zone of non-detection")
+        for text in (
+            "no certified",
+            f"{100 * security:.1f}%",
+            "simulated events on",
+            "Zone of non-detection",
+            "A search of 6",
+        )
     )
 
 

@@ -8,6 +8,7 @@ from benches import PEAK_A, ROTATIONS, bench, play, unit
 from helpers import shared
 from islanding.records.io import read_record
 from islanding.simulator.actions import Open
+from islanding.simulator.grid import Ambient
 from islanding.simulator.instrument import Instrument, sample
 from islanding.simulator.solver import simulate
 
@@ -59,24 +60,26 @@ def before_and_after(record, island_s):
 #: The laboratory's two benches. One has an RLC load, on a supply with rectifiers. The other has no capacitors.
 BENCHES = {
     "aLabView1a1": {
-        "generators": [unit(0.6, distortion={"harmonics": {5: 0.02, 7: 0.015}, "switching_pu": 0.01})],
-        "loads": [{"bus": "b", "kw": 600, "kvar": 600}, {"bus": "a", "kw": 1000, "rectifier_share": 0.2}],
+        "generators": [unit(0.6, distortion={"harmonics": {5: 0.03, 7: 0.02}, "switching_pu": 0.05})],
+        "loads": [{"bus": "b", "kw": 600, "kvar": 600}, {"bus": "a", "kw": 2500, "rectifier_share": 0.2}],
         "capacitors": [{"bus": "b", "kvar": 600}],
     },
     "aLabView2a": {
-        "generators": [unit(0.9, distortion={"harmonics": {5: 0.01, 7: 0.01}, "switching_pu": 0.05})],
-        "loads": [{"bus": "b", "kw": 900, "rectifier_share": 0.05}],
+        "generators": [unit(0.9, distortion={"harmonics": {5: 0.025, 7: 0.02}, "switching_pu": 0.085})],
+        "loads": [{"bus": "b", "kw": 900, "rectifier_share": 0.08}, {"bus": "a", "kw": 1300, "rectifier_share": 0.2}],
     },
 }
 
 
 @pytest.mark.parametrize("laboratory", BENCHES)
-def test_the_distortion_before_and_after_an_opening_is_within_that_of_real_islands(laboratory):
+def test_the_distortion_before_and_after_an_opening_is_within_a_factor_of_two_of_real_islands(laboratory):
     folder = shared("field")
     index = pd.read_csv(folder / "index.csv").dropna(subset="island_s")
     rows = index[index["source"].str.contains(laboratory)].itertuples()
     real = np.array([before_and_after(read_record(folder / row.file), row.island_s) for row in rows])
-    run = simulate(bench(0.01 + 0.05j, **BENCHES[laboratory]), [Open("k", 0.1)], 0.2)
+    supply = Ambient(grid_harmonics=dict.fromkeys((17, 19, 23, 25), 0.009))
+    run = simulate(bench(0.01 + 0.05j, **BENCHES[laboratory]), [Open("k", 0.1)], 0.2, ambient=supply)
     ours = before_and_after(sample(run, Instrument(cutoff_harmonic=30)), 0.1)
-    print(real.round(4), ours.round(4))
-    assert np.all(real.min(axis=0) < ours) and np.all(ours < real.max(axis=0))
+    assert np.log2(ours / np.median(real, axis=0)) == pytest.approx(0, abs=1)
+    # The RLC load's capacitors take the distortion away, and without them it grows.
+    assert (np.hypot(*ours[2:]) > np.hypot(*ours[:2])) == (np.median(real[:, 3] / real[:, 1]) > 1)

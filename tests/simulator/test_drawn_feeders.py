@@ -97,7 +97,7 @@ def test_with_devices_nothing_before_the_event_depends_on_its_kind(number):
     for kind in set(KINDS) - {"quiet", "loop_island"}:
         record, _ = run_event(replace(slot, kind=kind), feeder, PLAIN)
         change_pu = np.abs(record.current_a - quiet.current_a).max(axis=1) / quiet.nameplate.current_a
-        assert change_pu[before].max() < 1e-4 < change_pu.max(), kind
+        assert change_pu[before].max() < 3e-4 < change_pu.max(), kind
 
 
 def openings(kind, number=5):

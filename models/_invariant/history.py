@@ -16,7 +16,7 @@ class Batch(NamedTuple):
     levels: np.ndarray
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, error_model="numpy", nogil=True)
 def _read_boxes(
     sums: np.ndarray, rows: np.ndarray, firsts: np.ndarray, edges: np.ndarray, shapes: np.ndarray, gains: np.ndarray
 ) -> np.ndarray:

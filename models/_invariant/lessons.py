@@ -1,6 +1,7 @@
 """Batches that mix the frames of all the training events, though only one part of them is in memory at a time."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -19,12 +20,13 @@ class Lessons:
     def __init__(self, parts: Sequence[Events], rng: np.random.Generator, scratch: Path | None) -> None:
         self._scratch, self._rng = scratch, rng
         self._shelves = [Shelved(Sampler(parts[k], own), scratch) for k, own in enumerate(rng.spawn(len(parts)))]
-        self._turns = cycle(range(len(parts)))
+        self._turns, self._first_added = cycle(range(len(parts))), len(parts)
 
     def add(self, events: Events) -> None:
-        """Add a part. It gets turns as the others do, however few its events."""
+        """Add a small part. All that are added share the turns of one, or they would be learned by heart."""
         self._shelves.append(Shelved(Sampler(events, self._rng.spawn(1)[0]), self._scratch))
-        self._turns = cycle(range(len(self._shelves)))
+        added = range(self._first_added, len(self._shelves))
+        self._turns = cycle([part for one in added for part in (*range(self._first_added), one)])
 
     def favour_errors(self, layers: tuple[Layer, ...]) -> None:
         for number, shelf in enumerate(self._shelves):
@@ -33,11 +35,19 @@ class Lessons:
             shelf.release()
 
     def batches(self, count: int, frames: int) -> Iterator[Lesson]:
-        for first in range(0, count, _MIXED_PARTS * _BATCHES_FROM_PART):
-            due = min(count - first, _MIXED_PARTS * _BATCHES_FROM_PART)
-            drawn = [self._draw(part, due, frames // _MIXED_PARTS) for part in islice(self._turns, _MIXED_PARTS)]
-            for shares in zip(*drawn, strict=True):
-                yield Lesson._make(map(np.concatenate, zip(*shares, strict=True)))
+        """The next batches are drawn on another thread, in the same order, while these are learned from."""
+        at_once = _MIXED_PARTS * _BATCHES_FROM_PART
+        with ThreadPoolExecutor(1) as drawer:
+            coming = drawer.submit(self._mixed, min(count, at_once), frames)
+            for done in range(at_once, count + at_once, at_once):
+                lessons = coming.result()
+                coming = drawer.submit(self._mixed, min(max(count - done, 0), at_once), frames)
+                yield from lessons
+
+    def _mixed(self, count: int, frames: int) -> list[Lesson]:
+        parts = islice(self._turns, _MIXED_PARTS if count else 0)
+        drawn = [self._draw(part, count, frames // _MIXED_PARTS) for part in parts]
+        return [Lesson._make(map(np.concatenate, zip(*shares, strict=True))) for shares in zip(*drawn, strict=True)]
 
     def _draw(self, part: int, count: int, frames: int) -> list[Lesson]:
         """Return one part's share of `count` batches."""

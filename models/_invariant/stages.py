@@ -9,13 +9,14 @@ import numpy as np
 from ...records.errors import InputError
 from ...relay.network import Network
 from ...relay.scored import Stage, trailing_mean
+from ...simulator.settings import DEADLINE_S
 from ..dataset import Events
 from ..thresholds import _allowed_of
 
 #: The last stage is the one that a deep fault does not restrain.
 _WINDOWS_S = (0.05, 0.2, 1.0, 0.3)
-#: Of the false trips that the target allows. They leave a margin: a fit to a few thousand events can miss twofold.
-_SHARES = (0.1, 0.15, 0.13, 0.05)
+#: Of the false trips that the target allows. They leave a margin, since a fit to a few thousand events is rough.
+_SHARES = (0.33, 0.06, 0.25, 0.06)
 #: A fit to fewer scatters more from one draw of events to the next.
 _TAIL_EVENTS = 100
 _RESOLUTION = 1e-4
@@ -32,8 +33,10 @@ def tail_threshold(peaks: np.ndarray, rate: float) -> float:
 
 
 def with_stages(network: Network, parts: Sequence[Events], security_target: float) -> Network:
-    """Set each stage by its own tail, then raise them all if the events themselves need it."""
-    peaks = np.vstack([_peaks(network, parts[part]) for part in range(len(parts))])
+    """Set each stage by its own tail, then raise some if the events themselves need it."""
+    found = [_peaks(network, parts[part]) for part in range(len(parts))]
+    all_peaks, is_island = map(np.concatenate, zip(*found, strict=True))
+    peaks = all_peaks[~is_island]
     # A target of 100% has no quantile.
     rate = 1 - security_target or 1 / (10 * len(peaks))
     thresholds = np.array(
@@ -46,9 +49,7 @@ def with_stages(network: Network, parts: Sequence[Events], security_target: floa
         raise InputError(
             "No validation event without an island lasts 0.4 s, so its stages cannot be set. Add longer ones."
         )
-    excesses = np.sort((peaks - thresholds).max(axis=1))[::-1]
-    quiet = excesses[min(_allowed_of(len(peaks), security_target), len(excesses) - 1)]
-    thresholds += max(quiet + _RESOLUTION, 0)
+    thresholds = _raised(thresholds, peaks, all_peaks[is_island], _allowed_of(len(peaks), security_target))
     stages = tuple(
         Stage(window_s, round(threshold, 4))
         for window_s, threshold in zip(_WINDOWS_S, thresholds.tolist(), strict=True)
@@ -57,14 +58,29 @@ def with_stages(network: Network, parts: Sequence[Events], security_target: floa
     return replace(network, stages=stages)
 
 
-def _peaks(network: Network, events: Events) -> np.ndarray:
-    """Return the highest threshold at which each stage would trip, for each event without an island."""
-    events = events.where(np.isnan(events.island_s))
+def _raised(thresholds: np.ndarray, peaks: np.ndarray, island_peaks: np.ndarray, allowed: int) -> np.ndarray:
+    """While more events trip than are allowed, quieten the one that costs the islands least, in only its own stages."""
+
+    def cost(levels: np.ndarray) -> tuple[float, float]:
+        # An island waits about as long as the shortest window that sees it.
+        waits_s = np.where(island_peaks > levels, _WINDOWS_S, 2 * DEADLINE_S).min(axis=1)
+        return float(waits_s.sum()), float(levels[np.isfinite(levels)].sum())
+
+    while True:
+        quiet = peaks[(peaks + _RESOLUTION > thresholds).any(axis=1)] + _RESOLUTION
+        if len(quiet) <= allowed:
+            return thresholds
+        thresholds = min(np.maximum(thresholds, quiet), key=cost)
+
+
+def _peaks(network: Network, events: Events) -> tuple[np.ndarray, np.ndarray]:
+    """Return the highest threshold at which each stage would trip (on an island, in time), and which are islands."""
     peaks = np.full((len(events), len(_WINDOWS_S)), -np.inf)
-    for row, frames in zip(peaks, events.frames, strict=True):
+    for row, frames, island_s in zip(peaks, events.frames, events.island_s, strict=True):
         for stretch in frames.stretches():
             scores = network.scores(stretch)
             means = np.array([trailing_mean(scores, window_s, stretch.step_s) for window_s in _WINDOWS_S])
             means[:-1] -= network.restraint(stretch)
-            np.maximum(row, means.max(axis=1), out=row)
-    return peaks
+            is_in_time = ~((stretch.time_s <= island_s) | (stretch.time_s > island_s + DEADLINE_S))
+            np.maximum(row, means.max(axis=1, where=is_in_time, initial=-np.inf), out=row)
+    return peaks, ~np.isnan(events.island_s)

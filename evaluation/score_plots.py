@@ -22,7 +22,7 @@ def overview(metrics: Mapping[str, Metrics]) -> Figure:
     dependability, security, speed = figure.subplots(1, 3, sharey=True)
     rows = np.arange(len(table))
     for axes, name, title in (
-        (dependability, "dependability", f"Islands detected, of {table['islands'].iloc[0]:.0f}"),
+        (dependability, "dependability", f"Islands detected, of up to {table['islands'].max():.0f}"),
         (security, "security", f"No false trip, of {table['non_islands'].iloc[0]:.0f}"),
     ):
         axes.hlines(rows, 100 * table[f"{name}_low"], 100 * table[f"{name}_high"], color=BLUE)

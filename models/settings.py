@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ..records.errors import InputError, suggest
 from ..relay.detector import Detector
@@ -51,6 +51,12 @@ class NetworkSettings(Strict):
     #: With invariant inputs: further events, as a share of the training split's, from a search for its own failures.
     stress_share: float = Field(default=0, ge=0, le=1)
     seed: int = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _can_be_stressed(self) -> Self:
+        if self.stress_share and self.inputs != "invariant":
+            raise ValueError("stress_share needs 'inputs: invariant'. Set that, or remove it.")
+        return self
 
 
 class _ClassifierSettings(Strict):

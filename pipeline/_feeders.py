@@ -1,7 +1,7 @@
 """The feeders that a project simulates."""
 
 from ..records.errors import InputError, suggest
-from ..simulator._drawn.names import number_in
+from ..simulator._drawn.names import DRAWN, number_in
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
 from ..simulator.settings import EventSettings
@@ -22,7 +22,13 @@ class Feeders(dict[str, Feeder]):
 def load_feeders(project: Project, settings: EventSettings) -> Feeders:
     """Only files in data/feeders are allowed, because DVC watches that folder."""
     present = [path.stem for path in sorted(project.feeder("*").parent.glob("*.yaml"))]
-    for name in settings._feeder_files:
-        if name not in present:
-            raise InputError(f"{project.params}: simulate.feeders: no {project.feeder(name)}. {suggest(name, present)}")
+    # A slip in `test_only` would put a feeder into training unseen.
+    listed = {
+        "feeders": settings._feeder_files,
+        "drawn_feeders.test_only": settings._drawn and settings._drawn.test_only,
+    }
+    for key, names in listed.items():
+        for name in [name for name in names or () if name not in present]:
+            hint = "Drawn feeders need the section simulate.drawn_feeders." if name == DRAWN else suggest(name, present)
+            raise InputError(f"{project.params}: simulate.{key}: no {project.feeder(name)}. {hint}")
     return Feeders({name: load_feeder(project.feeder(name)) for name in settings._feeder_files})

@@ -11,7 +11,7 @@ from ..simulator.metering import meter_at
 from ..simulator.solver import simulate
 from ..simulator.steady_state import Exchange, exchange_meter, solve_steady_state
 
-EVENTS = ("island", "fault_island", "fault", "load_switch", "capacitor_switch", "quiet")
+EVENTS = ("island", "fault_island", "fault", "load_switch", "capacitor_switch", "quiet", "open_phase")
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,16 @@ class Request:
 
 
 def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str, float | None]]:
-    """Return the record, and the operating point and islanding time that came about."""
+    """Return the record, and the operating point and islanding time that came about, and when inverters stopped."""
     if request.event not in EVENTS:
         raise InputError(f"--event: there is no '{request.event}'. {suggest(request.event, EVENTS)}")
     feeder = feeder.with_load_scale(request.load_scale)
     point = meter_at(feeder, request.meter or (feeder.protected.name if feeder.generators else SOURCE))
-    islands, has_mismatch = request.event.endswith("island"), (request.dp_pu, request.dq_pu) != (None, None)
-    unit = feeder.protected if feeder.generators or islands or has_mismatch else None
+    opens, has_mismatch = request.event.endswith(("island", "phase")), (request.dp_pu, request.dq_pu) != (None, None)
+    unit = feeder.protected if feeder.generators or opens or has_mismatch else None
     mva, breakers = (unit.mva, [breaker.name for breaker in feeder.islanding_breakers()]) if unit else (1.0, [])
     breaker = request.breaker or next(iter(breakers), "")
-    if breaker not in breakers and (islands or has_mismatch or request.breaker):
+    if breaker not in breakers and (opens or has_mismatch or request.breaker):
         raise InputError(f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}")
     if has_mismatch:
         mismatch_mva = complex(request.dp_pu or 0, request.dq_pu or 0) * mva
@@ -55,8 +55,9 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
         actions.append(
             Fault(bus, request.fault_type.upper(), request.fault_ohm, request.at_s, request.at_s + request.fault_s)
         )
-    if islands:
-        actions.append(Open(breaker, request.at_s + (request.fault_s if actions else 0)))
+    if opens:
+        phases = "A" if request.event == "open_phase" else "ABC"
+        actions.append(Open(breaker, request.at_s + (request.fault_s if actions else 0), phases=phases))
     if request.event.endswith("_switch"):
         actions.append(_toggle(feeder, request))
 
@@ -64,12 +65,19 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
     surplus_pu = run.start.power_mva(exchange_meter(feeder, breaker)) / mva if breaker else None
     instrument = Instrument(snr_db=request.snr_db, seed=request.seed)
     record = instrument.measure(run.readings[:, 0] * point.signs, run.step_rate_hz, run.lead_in_steps, point.nameplate)
+    opened_s = next(iter(run.interrupted_s.get(breaker, [])), None)
+    power_mva = (
+        run.start._protected_mva()
+        if unit and unit.inverter
+        else unit and complex(feeder.protected.p_mw, feeder.protected.q_mvar)
+    )
     return record, {
-        "generator_mw": feeder.protected.p_mw if unit else None,
-        "generator_mvar": feeder.protected.q_mvar if unit else None,
+        "generator_mw": None if power_mva is None else power_mva.real,
+        "generator_mvar": None if power_mva is None else power_mva.imag,
         "dp_pu": None if surplus_pu is None else surplus_pu.real,
         "dq_pu": None if surplus_pu is None else surplus_pu.imag,
-        "island_s": next(iter(run.interrupted_s.get(breaker, [])), None),
+        "open_phase_s" if request.event == "open_phase" else "island_s": opened_s,
+        **{f"{name} stopped_s": stopped_s for name, stopped_s in run.stopped_s.items()},
     }
 
 

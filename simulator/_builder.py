@@ -70,9 +70,8 @@ class Builder:
         self._coupled_count += 1
 
     def add_motors(self, unit: MotorLoad, switched: Collection[str]) -> None:
-        bus = (
-            self._inner_bus(_poles_name(unit.load), unit.load.bus) if _has_poles(unit.load, switched) else unit.load.bus
-        )
+        load = unit.load
+        bus = self._inner_bus(_poles_name(load), load.bus) if _has_poles(load, switched) else load.bus
         stator_pu = complex(unit.motor.stator_r_pu, unit.motor.transient_x_pu)
         self._add_ungrounded(unit.name, bus, stator_pu, self._kv[bus] ** 2 / unit.mva)
         self._coupled_count += 1

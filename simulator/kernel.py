@@ -130,9 +130,8 @@ def _load_units(units: Units, work: np.ndarray, step: int, step_s: float, free: 
         rotor = units.rotors[g]
         voltage = _terminal_voltage(units, g, work)
         if units.inverters[g].is_forming:
-            load_forming(
-                units.inverters[g], voltage, _space_vector(work, units.terminals[g, 1], rotor.per_peak_a), step_s
-            )
+            current = _space_vector(work, units.terminals[g, 1], rotor.per_peak_a)
+            load_forming(units.inverters[g], voltage, current, step_s)
             rotor.speed = units.inverters[g].speed
         elif units.inverters[g].present:
             load_inverter(units.inverters[g], voltage, step_s)

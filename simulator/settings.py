@@ -285,6 +285,8 @@ class Devices(Strict):
     switching_pu: _Distortion
     solar_pu: PositiveRange
     one_phase_share: Share
+    #: How often a site has no motors. Else they are `motor_share` of its load.
+    motorless_share: Share
     motor_share: ShareRange
     motor_inertia_s: PositiveRange
     compressor_share: Share

@@ -14,7 +14,7 @@ def simulate(
     ],
     output: RecordOutput,
     event: Annotated[
-        str, Option(help="island, fault_island, fault, load_switch, capacitor_switch or quiet.")
+        str, Option(help="island, fault_island, fault, load_switch, capacitor_switch, open_phase or quiet.")
     ] = "island",
     at: Annotated[float, Option(help="When the event starts, in seconds.")] = 0.5,
     duration: Annotated[float, Option(help="The record's length, in seconds.")] = 3.0,

@@ -101,10 +101,8 @@ def _score_open_phases(project: Project, models: dict[str, Model], params: Param
     count = math.ceil(chosen.sum() / _OPEN_PHASES_IN_SHARD)
     jobs = ((detectors, list(islice(frames, _OPEN_PHASES_IN_SHARD)), False) for _ in range(count))
     shards = [trips_s for trips_s, _ in stream_shards(_score_shard, jobs, count, params.compute, "Open phases")]
-    trips_s, opened_s = (
-        np.vstack([np.empty((0, len(models))), *shards]),
-        events.table["open_phase_s"].to_numpy()[chosen],
-    )
+    trips_s = np.vstack([np.empty((0, len(models))), *shards])
+    opened_s = events.table["open_phase_s"].to_numpy()[chosen]
     return {name: _open_phase_scores(trips_s[:, k], opened_s) for k, name in enumerate(models)}
 
 

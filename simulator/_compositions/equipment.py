@@ -39,6 +39,7 @@ class Equipment:
             rng.uniform(*ranges.motor_share),
             rng.uniform(*ranges.rectifier_share),
         )
+        self._motor_share *= rng.random() >= ranges.motorless_share
         self._tank_quality = log_uniform(rng, ranges.tank_quality) * (rng.random() < ranges.tank_share)
 
     @property

@@ -53,7 +53,7 @@ def _draw_machine(mover: PrimeMover, mva: float, rng: np.random.Generator) -> Ma
 
 
 def _draw_exciter(rng: np.random.Generator) -> Dc1a | Sexs:
-    shared = {"reactive_gain": log_uniform(rng, (0.05, 0.5)), "tr_s": rng.uniform(0.005, 0.03)}
+    shared = {"reactive_gain": log_uniform(rng, (0.05, 1.0)), "tr_s": rng.uniform(0.005, 0.03)}
     limits = {"min_pu": -rng.uniform(1, 5), "max_pu": rng.uniform(6.5, 8)}
     gain = log_uniform(rng, (60, 250))
     if rng.random() < 0.5:

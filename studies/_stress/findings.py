@@ -26,7 +26,7 @@ _SMALL_MISMATCH_PU = 0.05
 class Finding(NamedTuple):
     """`severity` is the margin by which the detector was wrong, and is under zero where it was right.
 
-    A case with no operating point, or whose run diverged, has no `row`.
+    A case with no operating point, or whose run diverged, has an `error` and no `row`.
     """
 
     case: Case
@@ -35,6 +35,7 @@ class Finding(NamedTuple):
     severity: float = -math.inf
     trip_s: float | None = None
     frames: Frames | None = None
+    error: str = ""
 
     @property
     def cause(self) -> str:
@@ -58,8 +59,8 @@ def try_cases(
     for case in cases:
         try:
             record, row = case.run(feeders[case.feeder], spaces[case.is_island])
-        except InputError:
-            findings.append(Finding(case))
+        except InputError as error:
+            findings.append(Finding(case, error=str(error)))
             continue
         frames = extract(record)
         findings.append(_judge(case, row, frames, detector)._replace(frames=frames if keep_frames else None))

@@ -28,7 +28,7 @@ _FOR_ALL = """
     sites.earthing sites.terminals_share sites.line_length_scale* sites.constant_torque_share
     sites.inverter_response_s* recorders.rough_share recorders.late_start_share
     devices.grid_forming_share devices.forming_droop_pu* devices.anti_islanding devices.protection_share
-    devices.motor_share devices.motor_inertia_s* devices.tank_share devices.solar_pu*
+    devices.motorless_share devices.motor_share devices.motor_inertia_s* devices.tank_share devices.solar_pu*
 """
 _FOR_ISLANDS = "composition.disturbed_island_share faults.lasting_share"
 _FOR_OTHERS = """

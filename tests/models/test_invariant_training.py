@@ -16,7 +16,7 @@ from islanding.models._invariant.fitting import mean_of
 from islanding.models._invariant.history import History
 from islanding.models._invariant.inputs import SUMMARIES
 from islanding.models._invariant.lessons import Lessons
-from islanding.models._invariant.stages import tail_threshold, with_stages
+from islanding.models._invariant.stages import _raised, tail_threshold, with_stages
 from islanding.models.dataset import Events
 from islanding.pipeline._shipped import shipped_model
 from islanding.records.errors import InputError
@@ -46,6 +46,15 @@ def test_the_tails_threshold_is_an_exponentials_quantile_and_no_one_event_moves_
     assert np.std(thresholds) < np.std(draws.max(axis=1))
     with_outlier = np.append(draws[0], draws[0].max() + 10)
     assert 0 < tail_threshold(with_outlier, 1e-4) - thresholds[0] < 3
+
+
+def test_of_the_events_that_trip_too_often_the_cheapest_is_quietened_in_its_own_stages_alone():
+    others = np.array([[0, 0, 1.2, 0], [0, 0, 0, 4], [3, 0, 0, 0], [0, 0, 0, 0]])
+    islands = np.array([[0, 0, 1.1, 0], [2, 2, 2, 2]])
+    assert _raised(np.ones(4), others, islands, allowed=3).tolist() == [1, 1, 1, 1]
+    assert _raised(np.ones(4), others, islands, allowed=2) == pytest.approx([1, 1, 1, 4], abs=1e-3)
+    assert _raised(np.ones(4), others, islands, allowed=1) == pytest.approx([3, 1, 1, 4], abs=1e-3)
+    assert not (others > _raised(np.ones(4), others, islands, allowed=0)).any()
 
 
 def test_the_gradients_are_those_of_scikit_learns_loss():

@@ -138,7 +138,7 @@ def test_the_first_releases_project_gets_the_dependencies_and_keeps_its_own(proj
     assert stages.pop("mine") == {"cmd": "echo", "deps": ["data/models"]}
     assert "# the user's" in text
     for name, stage in stages.items():
-        assert set(new[name]["deps"]) - set(stage["deps"]) <= {"reports/typetest.json"}
+        assert set(new[name]["deps"]) - set(stage["deps"]) <= {"reports/typetest.json", "reports/stress.json"}
         assert set(new[name].get("params", ())) <= set(stage.get("params", ()))
         assert stage.get("always_changed") == new[name].get("always_changed")
     assert "reports/typetest.json" not in text

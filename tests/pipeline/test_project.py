@@ -37,6 +37,8 @@ def shrink(params):
     params["simulate"]["drawn_feeders"]["test_only"] = ["ieee34", "subtransmission33"]
     params["simulate"]["kinds"]["open_phase"] = 0.06
     params["sample"]["train"] = 40
+    # So few events leave a network no trip at the shipped target.
+    params["security_target"] = 0.9
     params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
     params["detectors"]["damicore_5"]["windows"] = 200
@@ -209,7 +211,7 @@ def test_the_wheel_carries_its_card(project):
             f"{100 * security:.1f}%",
             "simulated events on",
             "Zone of non-detection",
-            "A search of 6",
+            "A search of 4",
         )
     )
 

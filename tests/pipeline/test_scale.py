@@ -163,9 +163,10 @@ def test_a_trial_scores_fresh_events_and_keeps_no_waveforms(tmp_path):
     metrics = json.loads(
         run("islanding", "trial", "--events", "60", "--detector", "rocof_2", "--json", cwd=project).stdout
     )["rocof_2"]
-    assert metrics["islands"] + metrics["non_islands"] == 60
+    scored = metrics["islands"] + metrics["non_islands"]
+    assert scored + metrics["self_ended"] + metrics["open_phases"] == 60
     failures = (project / "reports/trial/failures.csv").read_text().splitlines()[1:]
-    assert len(failures) == round(60 * (1 - metrics["accuracy"])) > 0
+    assert len(failures) == round(scored * (1 - metrics["accuracy"])) > 0
     assert {path.name for path in (project / "data").iterdir()} == {"feeders", "recordings"}
 
 

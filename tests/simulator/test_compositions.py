@@ -133,15 +133,17 @@ def point():
 def test_only_an_islands_chain_opens_the_breaker_and_it_leaves_the_deadline(point, kind, at_s, seed):
     chain = draw_chain(kind, Draw(point, at_s, SETTINGS, np.random.default_rng(seed)), SETTINGS.composition)
     openings_s = [a.at_s for a in chain.actions if isinstance(a, Open | Close) and a.name == point.breaker]
-    assert len(openings_s) == (kind in ISLAND_KINDS)
-    assert all(opening_s + 2 < SETTINGS.duration_s for opening_s in openings_s)
+    assert len(openings_s) == {"fuse_island": 3, "open_phase": 1}.get(kind, kind in ISLAND_KINDS)
+    assert min(openings_s, default=0) + 2 < SETTINGS.duration_s
     assert all(action.at_s >= at_s for action in chain.actions)
     assert kind in chain.facts["causes"].split()
 
 
 def test_nothing_before_a_composed_event_depends_on_its_kind():
     fine = SETTINGS.but(instrument=SETTINGS.instrument.but(bits=(24,)))
-    for event, kinds in enumerate(np.reshape(KINDS, (4, 4)).tolist()):
+    # A loop's tie carries a part of the flow from the start.
+    others = [kind for kind in KINDS if kind != "loop_island"]
+    for event, kinds in enumerate(others[first::4] for first in range(4)):
         slot = Slot(event, "quiet", "gomes", 1, "test")
         quiet, row = run_event(slot, GOMES, fine)
         before = quiet.time_s < row["event_s"] - 1e-3
@@ -154,6 +156,8 @@ def test_nothing_before_a_composed_event_depends_on_its_kind():
 def test_an_island_on_a_still_grid_opens_on_its_drawn_mismatch_at_any_frequency():
     calm = {"grid_states": {"steady": 1}, "off_nominal_share": 1, "voltage_drift_share": 0, "disturbed_island_share": 0}
     still = SETTINGS.but(composition=SETTINGS.composition.but(**calm), ambient=SETTINGS.ambient.but(still_share=1))
+    # Reactive pulses move the mismatch.
+    still = still.but(devices=still.devices.but(anti_islanding={"none": 1, "frequency_shift": 1}))
     for event in range(3):
         row = run_event(Slot(event, "island", "gomes", 1, "test"), GOMES, still)[1]
         assert (row["opening_dp_pu"], row["opening_dq_pu"]) == pytest.approx((row["dp_pu"], row["dq_pu"]), abs=0.003)

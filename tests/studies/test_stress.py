@@ -15,13 +15,14 @@ from islanding.models.settings import fixed_detector
 from islanding.pipeline import catalog
 from islanding.pipeline._feeders import Feeders
 from islanding.pipeline._stress_results import read_stress, write_stress
-from islanding.pipeline._stress_runs import Adversary, _feeders_in_turn
+from islanding.pipeline._stress_runs import Adversary, _feeders_in_turn, run_stress
 from islanding.pipeline.cli import app
 from islanding.pipeline.params import Compute
 from islanding.pipeline.project import Project
 from islanding.records.errors import InputError
 from islanding.relay.model_file import Model
 from islanding.relay.scheme import any_of
+from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.plan import plan_events
 from islanding.simulator.settings import EventSettings
 from islanding.studies._stress.cases import Case, case_of
@@ -126,6 +127,12 @@ def test_each_failure_is_one_again_when_its_printed_command_is_run(monkeypatch, 
         ["dependability", "security", "median_ms", "p95_ms", "early_trips", "islands", "non_islands"]
     )
     assert found["causes"][0]["cases"][0]["command"] in model_card(model, scores, stress=read_stress(project, model))
+
+
+def test_a_feeder_that_cannot_be_simulated_does_not_pass_for_one_without_failures():
+    feeders = {"gomes": load_feeder("ieee34-reference")}
+    with pytest.raises(InputError, match=r"could not be simulated.*no generator"):
+        run_stress(Model("v", RELAYS["voltage"]), SETTINGS.but(feeders=("gomes",)), feeders, Compute(workers=1), 4)
 
 
 def test_a_code_is_refused_with_other_ranges_or_when_cut():

@@ -156,8 +156,9 @@ def test_nothing_before_a_composed_event_depends_on_its_kind():
 def test_an_island_on_a_still_grid_opens_on_its_drawn_mismatch_at_any_frequency():
     calm = {"grid_states": {"steady": 1}, "off_nominal_share": 1, "voltage_drift_share": 0, "disturbed_island_share": 0}
     still = SETTINGS.but(composition=SETTINGS.composition.but(**calm), ambient=SETTINGS.ambient.but(still_share=1))
-    # Reactive pulses move the mismatch.
-    still = still.but(devices=still.devices.but(anti_islanding={"none": 1, "frequency_shift": 1}))
+    # Reactive pulses move the mismatch, and the meter reads the harmonics' power too.
+    clean = {"rectifier_share": (0, 0), "switching_pu": (1e-6, 1e-6), "inverter_harmonic_pu": (1e-6, 1e-6)}
+    still = still.but(devices=still.devices.but(anti_islanding={"none": 1, "frequency_shift": 1}, **clean))
     for event in range(3):
         row = run_event(Slot(event, "island", "gomes", 1, "test"), GOMES, still)[1]
         assert (row["opening_dp_pu"], row["opening_dq_pu"]) == pytest.approx((row["dp_pu"], row["dq_pu"]), abs=0.003)

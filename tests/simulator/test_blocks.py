@@ -108,7 +108,7 @@ def test_the_instrument_filters_as_scipy_does():
 def test_an_island_that_is_cut_short_is_the_start_of_the_whole_one():
     settings = PARAMS.simulate.but(events=40, recorders=PARAMS.simulate.recorders.but(rough_share=1, spikes_per_s=40))
     islands = [slot for slot in plan_events(settings) if "island" in slot.kind]
-    assert len(islands) >= 12
+    assert len(islands) == 13
     for slot in islands:
         feeder = load_feeder(slot.feeder)
         event, (whole, whole_row) = _Event(slot, feeder, settings), run_event(slot, feeder, settings)
@@ -117,6 +117,7 @@ def test_an_island_that_is_cut_short_is_the_start_of_the_whole_one():
             continue
         start, row = event.start_of_island(0.25)
         assert row == whole_row
-        assert 0.1 < start.duration_s - row["island_s"] < 0.42
+        # The last fuse blows up to 0.16 s after the first.
+        assert 0.1 < start.duration_s - row["island_s"] < 0.26 + 0.16 * (slot.kind == "fuse_island")
         np.testing.assert_array_equal(start.current_a, whole.current_a[: len(start.current_a)])
         np.testing.assert_array_equal(event.finish()[0].voltage_v, whole.voltage_v)

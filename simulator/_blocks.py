@@ -12,8 +12,8 @@ import numpy as np
 from ._compiling import cached_njit, helper
 from ._vectors import LANES
 
-#: A transformer between two unearthed stars has two buses and two star points.
-MOST_ENDS = 4
+#: A transformer between two unearthed stars has two buses and two star points. Only `touches` can need more.
+USUAL_ENDS = 4
 #: In per unit on 1 MVA: a closed switch's resistance, and the leak that holds floating nodes to ground.
 NEGLIGIBLE_PU = 1e-6
 #: A lossless load inductor would keep the offset of a switching for ever.
@@ -25,6 +25,8 @@ NO_LOAD = -1
 _NEAR, _FAR = 3, 7
 #: It ends with a line's type and length, and the ohms that are added to each diagonal entry, and to every entry.
 _TYPE, _LENGTH_KM, _R_OHM, _X_OHM, _COMMON_R_OHM, _COMMON_X_OHM, ELEMENT_COLUMNS = range(11, 18)
+#: A row of touches is a further entry of the incidence: group, lane, bus, the bus's lane, and the factor.
+TOUCH_COLUMNS = 5
 #: A row of legs has the lanes of its two ends, which are one for a leg to ground.
 _BUS, _LANE, _FAR_LANE, _KW, _KVAR, _EXPONENT, _MIN_PU, _MAX_PU, _RECTIFIER_SHARE, LEG_COLUMNS = range(10)
 
@@ -36,9 +38,9 @@ class Blocks(NamedTuple):
     ----------
     node_slots, branch_slots, leg_slots : int ndarray
         Of each node, each branch and each load's leg.
-    ends : int ndarray of shape (n_groups, MOST_ENDS)
+    ends : int ndarray of shape (n_groups, n_ends)
         The buses that each group of branches touches, padded with -1.
-    incidence : ndarray of shape (n_groups, MOST_ENDS, 3, 3)
+    incidence : ndarray of shape (n_groups, n_ends, 3, 3)
     legs : ndarray of loads.LEG
     leg_buses : int ndarray
         Of each group of legs.
@@ -59,16 +61,23 @@ class Blocks(NamedTuple):
 
 
 def assemble(
-    elements: np.ndarray, per_km: np.ndarray, legs: np.ndarray, records: np.ndarray, bus_kv: np.ndarray, omega: float
+    elements: np.ndarray,
+    touches: np.ndarray,
+    per_km: np.ndarray,
+    legs: np.ndarray,
+    records: np.ndarray,
+    bus_kv: np.ndarray,
+    omega: float,
 ) -> Blocks:
     """Element `k` is group `k`. `per_km` has each line type's R, X and B, and `records` a zero for each load's leg."""
     group_count, bus_count = len(elements) + len(legs), len(bus_kv)
+    end_count = max(USUAL_ENDS, _most_buses_touched(touches))
     room = Blocks(
         node_slots=np.zeros(LANES * bus_count, np.int64),
         node_base_v=np.empty(LANES * bus_count),
         branch_slots=np.empty(3 * len(elements) + len(legs), np.int64),
-        ends=np.empty((group_count, MOST_ENDS), np.int64),
-        incidence=np.zeros((group_count, MOST_ENDS, 3, 3)),
+        ends=np.empty((group_count, end_count), np.int64),
+        incidence=np.zeros((group_count, end_count, 3, 3)),
         resistance=np.zeros((group_count, 3, 3)),
         inductance=np.zeros((group_count, 3, 3)),
         conductance=np.zeros((bus_count, 3, 3)),
@@ -77,9 +86,16 @@ def assemble(
         leg_slots=np.empty(len(records), np.int64),
         leg_buses=np.empty(len(records), np.int64),
     )
-    nodes, branches, groups, leg_groups = _assemble(elements, per_km, legs, bus_kv, omega, room)
+    nodes, branches, groups, leg_groups = _assemble(elements, touches, per_km, legs, bus_kv, omega, room)
     lengths = nodes, nodes, branches, groups, groups, groups, groups, None, None, None, None, leg_groups
     return Blocks._make(array[:length] for array, length in zip(room, lengths, strict=True))
+
+
+def _most_buses_touched(touches: np.ndarray) -> int:
+    if not len(touches):
+        return 0
+    groups = np.unique(touches[:, [0, 2]].astype(np.int64), axis=0)[:, 0]
+    return int(np.bincount(groups).max())
 
 
 @helper
@@ -141,20 +157,28 @@ def _next_slot(open_groups: np.ndarray, taken: np.ndarray, lane: int, count: int
 
 @cached_njit
 def _assemble(
-    elements: np.ndarray, per_km: np.ndarray, legs: np.ndarray, bus_kv: np.ndarray, omega: float, blocks: Blocks
+    elements: np.ndarray,
+    touches: np.ndarray,
+    per_km: np.ndarray,
+    legs: np.ndarray,
+    bus_kv: np.ndarray,
+    omega: float,
+    blocks: Blocks,
 ) -> tuple[int, int, int, int]:
     """Return the counts of nodes, of branches, of their groups, and of legs' groups.
 
     Until the nodes are numbered, `node_slots` marks the slots that are in use.
     """
     for group in range(len(blocks.ends)):
-        for end in range(MOST_ENDS):
+        for end in range(blocks.ends.shape[1]):
             blocks.ends[group, end] = -1
         for lane in range(3):
             blocks.resistance[group, lane, lane] = 1
     branch_count = load_count = leg_groups = 0
     for group in range(len(elements)):
         branch_count = _add_element(blocks, group, elements[group], per_km, omega, branch_count)
+    for touch in touches:
+        _touch(blocks, int(touch[0]), int(touch[1]), int(touch[2]), int(touch[3]), touch[4])
 
     # For each bus: its open group of legs, that of inductors, and the lanes that are taken in each.
     group_count, filling = len(elements), np.empty((len(bus_kv), 4), np.int64)
@@ -165,7 +189,7 @@ def _assemble(
         blocks.node_slots[LANES * bus + lane] = blocks.node_slots[LANES * bus + far_lane] = 1
         squared_kv = bus_kv[bus] ** 2 / (3 if lane == far_lane else 1)
         conductance, susceptance = leg[_KW] * 1e-3 / squared_kv, leg[_KVAR] * 1e-3 / squared_kv
-        in_inductor = min(conductance, max(susceptance, 0.0) / _LOAD_INDUCTOR_X_OVER_R)
+        in_inductor = min(max(conductance, 0.0), max(susceptance, 0.0) / _LOAD_INDUCTOR_X_OVER_R)
         _stamp(blocks.conductance[bus], lane, far_lane, conductance - in_inductor)
         _stamp(blocks.capacitance[bus], lane, far_lane, max(-susceptance, 0.0) / omega)
         if susceptance > 0:

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Collection
 from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..records.errors import InputError, suggest
-from ._blocks import ELEMENT_COLUMNS, LEG_COLUMNS, NEGLIGIBLE_PU, NO_LOAD, Blocks, assemble
+from ._blocks import ELEMENT_COLUMNS, LEG_COLUMNS, NEGLIGIBLE_PU, NO_LOAD, TOUCH_COLUMNS, Blocks, assemble
 from ._devices.motor import MotorLoad, motor_kva
 from ._vectors import LANES
+from ._wiring.elements import GROUND, Node, Wires, WoundTransformer, is_phase
+from ._wiring.modes import Mode, capacitor_node, modes_of_transformer, modes_of_wires
 from .actions import Fault
-from .elements import PHASES, LineType, Load, Shunt, Transformer, Winding
+from .elements import PHASES, LineType, Load, Regulator, Shunt, Transformer, Winding
 from .feeder import SOURCE, Feeder
 from .generator import Generator
 from .inverter import _branch_pu
@@ -43,7 +46,10 @@ class Builder:
         self._groups: dict[str, int] = {}
         self._star_points: set[str] = set()
         self._elements: list[float] = []
+        self._touches: list[float] = []
         self._legs: list[float] = []
+        #: A bus, two of its lanes, and the susceptance that is added between them.
+        self._siemens: list[tuple[int, int, int, float]] = []
         self._per_km, self._load_legs = [_NO_MATRICES], 0
         self._open: list[int] = []
         self._coupled_count = 1 + len(feeder.lines)
@@ -107,6 +113,31 @@ class Builder:
         sides = self._buses[from_bus], -1, 0, 1.0, self._buses[to_bus], -1, 0, -1.0
         self._add(name, phases, (*sides, *_NO_LINE, NEGLIGIBLE_PU * self._kv[from_bus] ** 2, 0.0, 0.0, 0.0), closed)
 
+    def add_regulator(self, regulator: Regulator) -> None:
+        """Its ratio is 1 until `Network.with_taps` sets it."""
+        phases, shift = regulator.phases, 0
+        if regulator.connection == "delta":
+            phases, shift = phases[0], (PHASES.index(phases[1]) - PHASES.index(phases[0])) % 3
+        sides = self._buses[regulator.from_bus], -1, shift, 1.0, self._buses[regulator.to_bus], -1, shift, -1.0
+        r_ohm = max(regulator.r_ohm, NEGLIGIBLE_PU * self._kv[regulator.from_bus] ** 2)
+        self._add(regulator.name, phases, (*sides, *_NO_LINE, r_ohm, regulator.x_ohm, 0.0, 0.0))
+
+    def add_wound(self, bank: WoundTransformer) -> None:
+        self._add_modes(bank.name, modes_of_transformer(bank))
+
+    def add_wires(self, wires: Wires) -> None:
+        """The capacitance between a phase and a neutral is taken to ground, as no block lies between two buses."""
+        self._add_modes(wires.name, modes_of_wires(wires))
+        for number in range(len(wires.conductors) if wires.capacitor_ohm else 0):
+            bus, lane = self._place_of(capacitor_node(wires, number))
+            self._siemens.append((bus, lane, lane, 1 / (wires.capacitor_ohm or math.inf)))
+        for end, name in enumerate(wires.buses if wires.b_us else ()):
+            terminals = enumerate(conductor[end] for conductor in wires.conductors)
+            places = {k: self._place_of((name, terminal)) for k, terminal in terminals if terminal != GROUND}
+            for (row, (bus, lane)), (column, (other_bus, other_lane)) in product(places.items(), repeat=2):
+                if bus == other_bus and wires.b_us:
+                    self._siemens.append((bus, lane, other_lane, wires.b_us[row][column] * 1e-6 / 2))
+
     def add_shunts(self, switched: Collection[str]) -> None:
         loads, capacitors = self._feeder.loads, self._feeder.capacitors
         for number, shunt in enumerate((*loads, *capacitors)):
@@ -144,14 +175,18 @@ class Builder:
 
     def finish(self) -> tuple[Circuit, np.ndarray]:
         """Return the circuit, and which of its branches are closed."""
+        omega = 2 * math.pi * self._feeder.nominal_hz
         blocks = assemble(
             np.array(self._elements, float).reshape(-1, ELEMENT_COLUMNS),
+            np.array(self._touches, float).reshape(-1, TOUCH_COLUMNS),
             np.array(self._per_km),
             np.array(self._legs, float).reshape(-1, LEG_COLUMNS),
             np.zeros(self._load_legs, LEG),
             np.fromiter(self._kv.values(), float),
-            2 * math.pi * self._feeder.nominal_hz,
+            omega,
         )
+        for bus, lane, other_lane, siemens in self._siemens:
+            blocks.capacitance[bus, lane, other_lane] += siemens / omega
         circuit = Circuit(blocks, self._buses, self._groups, self._star_points, self._coupled_count)
         is_closed = np.ones(len(blocks.ends), bool)
         for group in self._open:
@@ -163,6 +198,25 @@ class Builder:
         self._buses.setdefault(bus, len(self._buses))
         self._kv[bus] = self._kv[beside]
         return bus
+
+    def _place_of(self, node: Node) -> tuple[int, int]:
+        """Return a node's bus and lane. One that is no phase has a bus of its own, as a star point has."""
+        bus, terminal = node
+        if is_phase(terminal):
+            return self._buses[bus], PHASES.index(terminal)
+        self._star_points.add(inner := self._inner_bus(terminal, bus))
+        return self._buses[inner], 0
+
+    def _add_modes(self, name: str, modes: list[Mode]) -> None:
+        for first in range(0, len(modes), 3):
+            own, matrices = modes[first : first + 3], np.zeros((3, 3, 3))
+            label = f"{name}\0{first}" if first else name
+            self._add(label, PHASES[: len(own)], (*_NO_SIDE, *_NO_SIDE, len(self._per_km), 1.0, 0.0, 0.0, 0.0, 0.0))
+            self._per_km.append(matrices)
+            for lane, mode in enumerate(own):
+                matrices[:2, lane, lane] = mode.r_ohm, mode.x_ohm
+                for node, weight in mode.across:
+                    self._touches += self._groups[label], lane, *self._place_of(node), weight
 
     def _winding(self, bank: Transformer, bus: str, connection: Winding, lags: bool, factor: float) -> Side:
         if connection == "wye":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import MOST_ENDS, Blocks
+from ._blocks import Blocks
 from ._compiling import cached_njit, helper
 from ._ordering import Ordering
 from ._vectors import LANES
@@ -97,7 +97,7 @@ def factor(blocks: Blocks, ordering: Ordering, derivative: complex, closed: np.n
     (order, rank, starts, later), ends = ordering, blocks.ends
     admittance, impedance = zero_blocks(len(ends)), zero_blocks(len(order))
     transfer, conducts = zero_blocks(len(later)), np.zeros((len(ends), LANES, 1), np.complex128)
-    factors, incidence, most_later = Factors(admittance, impedance, transfer), zero_blocks(MOST_ENDS), 0
+    factors, incidence, most_later = Factors(admittance, impedance, transfer), zero_blocks(ends.shape[1]), 0
     for branch in range(len(closed)):
         conducts[blocks.branch_slots[branch] // LANES, blocks.branch_slots[branch] % LANES, 0] = closed[branch]
     for bus in range(len(order)):
@@ -111,13 +111,13 @@ def factor(blocks: Blocks, ordering: Ordering, derivative: complex, closed: np.n
         for row in range(3):
             for column in range(3):
                 admittance[group, row, column] *= conducts[group, row, 0]
-                for end in range(MOST_ENDS):
+                for end in range(ends.shape[1]):
                     incidence[end, row, column] = blocks.incidence[group, end, row, column]
-        for far in range(MOST_ENDS):
+        for far in range(ends.shape[1]):
             if ends[group, far] < 0:
                 break
             _add_product(scratch[0], admittance[group], incidence[far], 0.0)
-            for near in range(MOST_ENDS):
+            for near in range(ends.shape[1]):
                 if ends[group, near] >= 0 and rank[ends[group, near]] <= rank[ends[group, far]]:
                     block = _block_between(factors, ordering, ends[group, near], ends[group, far])
                     _add_product(block, incidence[near], scratch[0], 1.0)
@@ -168,7 +168,7 @@ def respond(blocks: Blocks, ordering: Ordering, factors: Factors, sources: np.nd
                     voltage += transfer[entry, row, column] * phasors[later[entry], column]
             phasors[order[k], row] = voltage
     for group in range(len(ends)):
-        for end in range(MOST_ENDS):
+        for end in range(ends.shape[1]):
             for row in range(3 if ends[group, end] >= 0 else 0):
                 for column in range(3):
                     sources[first_group + group, row] += (

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from functools import lru_cache
 
+from ._wiring.elements import Node, Tie, Wired
 from .elements import PHASES, Breaker, Series, Transformer
 
 #: For each bus that is reached, in order: the element that leads to it, and the bus that it comes from.
@@ -14,10 +15,14 @@ _KEPT_TREES = 64
 class Graph:
     """What its methods return is kept, so do not change it."""
 
-    def __init__(self, series: tuple[Series, ...]) -> None:
-        self._series = series
+    def __init__(self, elements: tuple[Series | Wired, ...]) -> None:
+        self._series = [element for element in elements if isinstance(element, Series)]
+        self._wired = [element for element in elements if not isinstance(element, Series)]
+        ties = [tie for element in self._wired for tie in element.ties()]
+        series = [*self._series, *ties]
+        self._neutrals = frozenset(tie.name for tie in ties if tie.is_neutral)
         self._breakers = [element for element in series if isinstance(element, Breaker)]
-        self._open = frozenset(breaker.name for breaker in self._breakers if not breaker.closed)
+        self._open = self._neutrals.union(breaker.name for breaker in self._breakers if not breaker.closed)
         self._neighbours: defaultdict[str, list[tuple[str, Series, str]]] = defaultdict(list)
         for element in series:
             self._neighbours[element.from_bus].append((element.to_bus, element, element.name))
@@ -34,21 +39,20 @@ class Graph:
     def bus_kv(self, source: str, source_kv: float) -> dict[str, float]:
         if (source, source_kv) not in self._kv:
             kv = {source: source_kv}
-            for far, (element, near) in self._tree(source, frozenset()).items():
-                if isinstance(element, Transformer):
-                    kv[far] = element.to_kv if far == element.to_bus else element.from_kv
-                else:
-                    kv[far] = kv[near]
+            # A neutral may join two levels, so it counts only for a bus that nothing else reaches.
+            for without in dict.fromkeys((self._neutrals, frozenset())):
+                for far, (element, near) in self._tree(source, without).items():
+                    kv.setdefault(far, _rated_kv(element, far) or kv[near])
             self._kv[source, source_kv] = kv
         return self._kv[source, source_kv]
 
     def bus_phases(self, source: str) -> dict[str, str]:
         if source not in self._phases:
-            phases = {source: PHASES}
-            for phase in PHASES:
-                for bus in self._tree(source, frozenset(e.name for e in self._series if phase not in e.phases)):
-                    phases[bus] = phases.get(bus, "") + phase
-            self._phases[source] = phases
+            joined = [[(e.from_bus, phase), (e.to_bus, phase)] for e in self._series for phase in e.phases]
+            joined += [nodes for element in self._wired for nodes in element.joined_nodes()]
+            live = reached_nodes([(source, phase) for phase in PHASES], joined)
+            buses = [source, *self._tree(source, frozenset())]
+            self._phases[source] = {bus: "".join(p for p in PHASES if (bus, p) in live) for bus in buses}
         return self._phases[source]
 
     def cutting_breakers(self, bus: str, source: str) -> list[Breaker]:
@@ -77,10 +81,30 @@ class Graph:
         return tree
 
 
+def _rated_kv(element: Series, bus: str) -> float | None:
+    if not isinstance(element, Transformer | Tie):
+        return None
+    return element.to_kv if bus == element.to_bus else element.from_kv
+
+
+def reached_nodes(starts: list[Node], joined: list[list[Node]]) -> set[Node]:
+    """Each list in `joined` is live as a whole if one of its nodes is."""
+    company: defaultdict[Node, list[Node]] = defaultdict(list)
+    for nodes in joined:
+        for node in nodes:
+            company[node] += nodes
+    reached, frontier = set(starts), list(starts)
+    for node in frontier:
+        fresh = set(company[node]) - reached
+        reached |= fresh
+        frontier += fresh
+    return reached
+
+
 class _Same:
     """Equal only for the very same tuples, which is quicker to tell than equal elements. It keeps them alive."""
 
-    def __init__(self, parts: tuple[tuple[Series, ...], ...]) -> None:
+    def __init__(self, parts: tuple[tuple[Series | Wired, ...], ...]) -> None:
         self.parts, self._identities = parts, tuple(map(id, parts))
 
     def __hash__(self) -> int:
@@ -90,7 +114,7 @@ class _Same:
         return isinstance(other, _Same) and self._identities == other._identities
 
 
-def graph_of(*parts: tuple[Series, ...]) -> Graph:
+def graph_of(*parts: tuple[Series | Wired, ...]) -> Graph:
     # `but` does not validate, so a part can be a list, which could change later.
     return _graph_of(_Same(tuple(map(tuple, parts))))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._blocks import MOST_ENDS, Blocks
+from ._blocks import USUAL_ENDS, Blocks
 from ._builder import Circuit
 from ._vectors import LANES
 from .elements import PHASES
@@ -113,8 +113,10 @@ def circuit_of(network: "Network") -> Circuit:
     for group, branches in enumerate(groups):
         branch_slots[branches] = LANES * group + np.arange(len(branches))
 
-    ends, incidence = np.full((len(groups), MOST_ENDS), -1), np.zeros((len(groups), MOST_ENDS, 3, 3))
     entries = network.incidence.tocoo()
+    touched = np.unique(np.array([branch_slots[entries.row], node_slots[entries.col]]) // LANES, axis=1)
+    end_count = max(USUAL_ENDS, int(np.bincount(touched[0]).max()))
+    ends, incidence = np.full((len(groups), end_count), -1), np.zeros((len(groups), end_count, 3, 3))
     for slot, node_slot, factor in zip(branch_slots[entries.row], node_slots[entries.col], entries.data, strict=True):
         (group, lane), (bus, bus_lane) = divmod(slot, LANES), divmod(node_slot, LANES)
         end = np.flatnonzero((ends[group] == bus) | (ends[group] < 0))[0]

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import MOST_ENDS
-
 
 class Ordering(NamedTuple):
     """When bus `order[k]` is eliminated, it is joined to `later[starts[k] : starts[k + 1]]`. `rank` undoes `order`."""
@@ -21,13 +19,13 @@ class Ordering(NamedTuple):
 
 def ordering_of(ends: np.ndarray, bus_count: int) -> Ordering:
     """`ends` has the buses of each group of branches."""
-    return _ordering(ends[ends[:, 1] >= 0].tobytes(), bus_count)
+    return _ordering(ends[ends[:, 1] >= 0].tobytes(), ends.shape[1], bus_count)
 
 
 @lru_cache(maxsize=256)
-def _ordering(ends: bytes, bus_count: int) -> Ordering:
+def _ordering(ends: bytes, end_count: int, bus_count: int) -> Ordering:
     neighbours: list[set[int]] = [set() for _ in range(bus_count)]
-    for buses in np.frombuffer(ends, np.int64).reshape(-1, MOST_ENDS).tolist():
+    for buses in np.frombuffer(ends, np.int64).reshape(-1, end_count).tolist():
         for bus in filter((0).__le__, buses):
             neighbours[bus].update(other for other in buses if other not in (-1, bus))
     order, later = _eliminate(neighbours)

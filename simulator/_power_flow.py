@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._blocks import MOST_ENDS, Blocks
+from ._blocks import Blocks
 from ._compiling import cached_njit, helper
 from ._devices.demands import Demands, demanded_va, is_at_rest, is_stalling
 from ._factors import Factors, respond
@@ -21,7 +21,7 @@ _HOPELESS_PU = 3.0
 def _read(blocks: Blocks, meter: np.ndarray, phasors: np.ndarray, phase: int) -> tuple[complex, complex]:
     """Return one phase's voltage and current at a meter, which is a bus and a group."""
     bus, group, current = meter[0], meter[1], 0j
-    for end in range(MOST_ENDS):
+    for end in range(blocks.ends.shape[1]):
         for lane in range(3 if blocks.ends[group, end] == bus else 0):
             current -= blocks.incidence[group, end, lane, phase] * phasors[len(blocks.conductance) + group, lane]
     return phasors[bus, phase], current

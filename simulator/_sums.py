@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import MOST_ENDS, Blocks
+from ._blocks import Blocks
 from ._compiling import cached_njit, helper
 from ._factors import Factors
 from ._ordering import Ordering
@@ -104,7 +104,7 @@ def _add_current(
         _put(add_term(terms, number, target, history), scale, identity, 1.0)
     if has_emf:
         _put(add_term(terms, number, target, layout.emfs + LANES * group), per_volt, identity, 1.0)
-    for end in range(MOST_ENDS):
+    for end in range(blocks.ends.shape[1]):
         if blocks.ends[group, end] >= 0:
             voltage = layout.present + LANES * blocks.ends[group, end]
             _put(add_term(terms, number, target, voltage), per_volt, blocks.incidence[group, end], 1.0)
@@ -152,7 +152,7 @@ def write_step(
     for group in range(group_count):
         has_emf, memory = group < wanted.emf_count, LANES * (bus_count + group)
         _take_real(admittance, factors.admittance[group])
-        for end in range(MOST_ENDS):
+        for end in range(blocks.ends.shape[1]):
             bus, incidence = ends[group, end], blocks.incidence[group, end]
             injection = layout.injections + LANES * bus
             if bus >= 0 and _is_inductive(blocks, group):
@@ -188,7 +188,7 @@ def write_step(
     for m in range(len(wanted.meters)):
         bus, group, reading = wanted.meters[m, 0], wanted.meters[m, 1], layout.readings + 2 * LANES * m
         _put(add_term(terms, number + 2 * m, reading, layout.present + LANES * bus), identity, identity, 1.0)
-        for end in range(MOST_ENDS):
+        for end in range(blocks.ends.shape[1]):
             if ends[group, end] == bus:
                 block = add_term(terms, number + 2 * m + 1, reading + LANES, layout.currents + LANES * group)
                 _put(block, blocks.incidence[group, end], identity, -1.0)

@@ -172,19 +172,34 @@ class TapControl(Strict):
     r_ohm: float = 0
     x_ohm: float = 0
     max_tap: int = Field(default=16, ge=0)
+    #: By default as many steps down as up.
+    min_tap: int | None = Field(default=None, le=0)
+    #: The taps of all phases follow this one. By default each follows its own.
+    sensed_phase: Literal["A", "B", "C"] | None = None
 
 
 class Regulator(Series):
-    """An ideal ratio of 1 + step_pu * tap in each phase. Taps never move during an event."""
+    """A ratio of 1 + step_pu * tap in each phase. Taps never move during an event.
+
+    In `delta` it is one unit between its two phases. The impedance is on the `to` side.
+    """
 
     taps: tuple[float, ...]
     step_pu: PositiveFloat = 0.00625
     control: TapControl | None = None
+    connection: Literal["wye", "delta"] = "wye"
+    r_ohm: NonNegativeFloat = 0
+    x_ohm: NonNegativeFloat = 0
 
     @model_validator(mode="after")
     def _one_tap_a_phase(self) -> Self:
-        if len(self.taps) != len(self.phases) or any(abs(tap * self.step_pu) > 0.5 for tap in self.taps):
+        if self.connection == "delta" and (len(self.phases), len(self.taps)) != (2, 1):
+            raise ValueError("a delta unit has two phases and one tap. List each unit of the bank by itself.")
+        is_whole = self.connection == "delta" or len(self.taps) == len(self.phases)
+        if not is_whole or any(abs(tap * self.step_pu) > 0.5 for tap in self.taps):
             raise ValueError(f"give one tap for each of the phases {self.phases}, within +-0.5 pu.")
+        if self.control and (self.control.sensed_phase or self.phases[0]) not in self.phases[: len(self.taps)]:
+            raise ValueError(f"control.sensed_phase must be one of {self.phases[: len(self.taps)]}.")
         return self
 
 

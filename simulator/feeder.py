@@ -9,12 +9,14 @@ from pydantic import Field, field_validator, model_validator
 from ..records.errors import InputError, suggest
 from ..records.record import Nameplate
 from ._graph import Graph, graph_of
+from ._wiring.elements import Wired, Wires, WoundTransformer
 from .elements import Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
 from .schema import Strict
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SOURCE = "source"
+_MOST_OFF_RATING = 0.15
 
 
 class Feeder(Strict):
@@ -33,6 +35,12 @@ class Feeder(Strict):
     capacitors: tuple[Capacitor, ...] = ()
     generators: tuple[Generator, ...] = ()
     pcc: Meter | None = None
+    wound_transformers: tuple[WoundTransformer, ...] = ()
+    wires: tuple[Wires, ...] = ()
+    #: Where each bus is drawn, in any unit.
+    coordinates: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    #: Events are run on every bus, however many there are.
+    keep_whole: bool = False
 
     @field_validator("format_version")
     @classmethod
@@ -63,6 +71,10 @@ class Feeder(Strict):
     @property
     def shunts(self) -> tuple[Load | Capacitor, ...]:
         return self.loads + self.capacitors
+
+    @property
+    def _wired(self) -> tuple[Wired, ...]:
+        return self.wound_transformers + self.wires
 
     @property
     def protected(self) -> Generator:
@@ -128,10 +140,12 @@ class Feeder(Strict):
 
     @property
     def _graph(self) -> Graph:
-        return graph_of(self.lines, self.breakers, self.transformers, self.regulators)
+        return graph_of(
+            self.lines, self.breakers, self.transformers, self.regulators, self.wound_transformers, self.wires
+        )
 
     def _check_names(self) -> None:
-        names = Counter(e.name for e in (*self.series, *self.shunts, *self.generators) if e.name)
+        names = Counter(e.name for e in (*self.series, *self._wired, *self.shunts, *self.generators) if e.name)
         for name, count in names.items():
             if count > 1 or name == SOURCE:
                 raise ValueError(f"the name '{name}' is already taken. Give each element a name of its own.")
@@ -146,6 +160,7 @@ class Feeder(Strict):
     def _check_connections(self) -> None:
         kv, phases = self.bus_kv(), self.bus_phases()
         terminals = [(e.name, bus, e.phases) for e in self.series for bus in (e.from_bus, e.to_bus)]
+        terminals += [(e.name, bus, "") for e in self._wired for bus in e.buses]
         terminals += [(e.name or f"a {type(e).__name__.lower()}", e.bus, e.phases) for e in self.shunts]
         terminals += [(generator.name, generator.bus, generator.phases) for generator in self.generators]
         for name, bus, needed in terminals:
@@ -156,7 +171,7 @@ class Feeder(Strict):
         for element in self.series:
             ends_kv = kv[element.from_bus], kv[element.to_bus]
             rated_kv = (element.from_kv, element.to_kv) if isinstance(element, Transformer) else ends_kv[::-1]
-            if any(abs(rated / actual - 1) > 0.15 for rated, actual in zip(rated_kv, ends_kv, strict=True)):
+            if any(abs(rated / actual - 1) > _MOST_OFF_RATING for rated, actual in zip(rated_kv, ends_kv, strict=True)):
                 raise ValueError(
                     f"{element.name}: its buses are at {ends_kv[0]:g} and {ends_kv[1]:g} kV, which it does not "
                     "fit. Check the transformers' line-to-line from_kv and to_kv."

@@ -1,15 +1,12 @@
 """Feeders in YAML files."""
 
-import io
 from pathlib import Path
 from typing import Any
-
-from ruamel.yaml import YAML
 
 from ..records.errors import InputError, suggest
 from ..records.files import write_text
 from ._drawn.names import number_in
-from .feeder import Feeder
+from .feeder import FORMAT_VERSION, Feeder
 from .schema import read_yaml, validate
 
 SHIPPED_FOLDER = Path(__file__).parents[1] / "data" / "feeders"
@@ -43,11 +40,12 @@ def _without_nulls(content: Any) -> Any:
 
 def save_feeder(path: Path, feeder: Feeder) -> None:
     """Write the values that differ from the defaults, to nine digits. The name is left to the file's."""
+    import yaml
+
     content = feeder.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.default_flow_style, yaml.width, yaml.representer.sort_base_mapping_type_on_output = None, 200, False
-    yaml.dump({"format_version": feeder.format_version, **_rounded(content)}, text)
-    write_text(path, text.getvalue())
+    content = {"format_version": FORMAT_VERSION, **_rounded(content)}
+    style = {"default_flow_style": None, "width": 200, "sort_keys": False, "allow_unicode": True}
+    write_text(path, yaml.dump(content, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), **style))
 
 
 def _rounded(content: Any) -> Any:

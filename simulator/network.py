@@ -96,9 +96,9 @@ class Network:
         for regulator in regulators:
             group, bus = circuit.groups[regulator.name], circuit.buses[regulator.from_bus]
             near = incidence[group, circuit.blocks.ends[group].tolist().index(bus)]
-            for phase, tap in zip(regulator.phases, regulator.taps, strict=True):
-                column = PHASES.index(phase)
-                near[near[:, column].argmax(), column] = 1 + regulator.step_pu * tap
+            for phase, tap in zip(regulator.phases, regulator.taps, strict=False):
+                row = near[:, PHASES.index(phase)].argmax()
+                near[row] = np.sign(near[row]) * (1 + regulator.step_pu * tap)
         tapped = _network_of(circuit._replace(blocks=circuit.blocks._replace(incidence=incidence)), self.closed)
         vars(tapped).update({name: vars(self)[name] for name in ("nodes", "branches") if name in vars(self)})
         return tapped
@@ -156,7 +156,11 @@ def build_network(feeder: Feeder, actions: Sequence[Action] = ()) -> Network:
     for breaker in feeder.breakers:
         builder.add_poles(breaker.name, breaker.from_bus, breaker.to_bus, breaker.phases, breaker.closed)
     for regulator in feeder.regulators:
-        builder.add_poles(regulator.name, regulator.from_bus, regulator.to_bus, regulator.phases, True)
+        builder.add_regulator(regulator)
+    for bank in feeder.wound_transformers:
+        builder.add_wound(bank)
+    for wires in feeder.wires:
+        builder.add_wires(wires)
     builder.add_shunts(switched=operated)
     for action in actions:
         if isinstance(action, Fault):

@@ -11,6 +11,8 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ..records.errors import InputError, suggest
 from ..records.text import read_text
 
+_LARGE_CHARACTERS = 20_000
+
 
 class Strict(BaseModel):
     """Immutable, and refuses keys that it does not know."""
@@ -33,8 +35,10 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def read_yaml(path: Path, scalars_as_text: bool = False) -> dict[str, Any]:
     """Read a YAML mapping. With `scalars_as_text`, a bus called 010 or 1.10 keeps its name."""
+    text = read_text(path)
     try:
-        content = YAML(typ="base" if scalars_as_text else "safe", pure=True).load(read_text(path))
+        content = _quickly(text) if scalars_as_text and len(text) > _LARGE_CHARACTERS else None
+        content = content or YAML(typ="base" if scalars_as_text else "safe", pure=True).load(text)
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}. Mend the YAML there; indent with spaces.") from None
@@ -43,6 +47,23 @@ def read_yaml(path: Path, scalars_as_text: bool = False) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path}: holds no 'key: value' pairs. Start from a copy of a shipped file.")
     return content
+
+
+def _quickly(text: str) -> Any:
+    """Read with libyaml. At any fault return nothing, so that the slower reader words the error."""
+    import yaml
+
+    class Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # pyright: ignore[reportGeneralTypeIssues]
+        def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+            mapping = super().construct_mapping(node, deep)
+            if len(mapping) < len(node.value):
+                raise yaml.YAMLError("a key is repeated")
+            return mapping
+
+    try:
+        return yaml.load(text, Loader)  # pyright: ignore[reportArgumentType]
+    except yaml.YAMLError:
+        return None
 
 
 def validate(model: type[Model], content: Any, place: object) -> Model:

@@ -301,6 +301,7 @@ class Simulation:
     def _run(self, program: Program, stop: int, free: bool, arcs: Arcs) -> int:
         network = program, self._stepper.layout, self._stepper.work
         devices = self._source_v, self._units, self._loads
+        self._stepper.forget_injections()
         reached = advance(self._step, stop, free, self._rule, self._turn, *network, *devices, arcs, self._traces)
         if reached == DIVERGED:
             raise self._divergence()

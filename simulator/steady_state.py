@@ -157,10 +157,19 @@ def _moved(regulator: Regulator, state: SteadyState) -> Regulator:
     if control is None:
         return regulator
     network, taps, compensator_ohm = state.network, [], complex(control.r_ohm, control.x_ohm)
-    for phase, tap, branch in zip(regulator.phases, regulator.taps, network.branches[regulator.name], strict=True):
-        node, current_a = network.nodes[regulator.to_bus, phase], state.phasors.item(len(network.nodes) + branch)
-        sensed_v = abs(state.phasors.item(node) - compensator_ohm * current_a)
-        error_pu = control.target_pu - sensed_v / network.node_base_v.item(node)
+    branches = dict(zip(regulator.phases, network.branches[regulator.name], strict=False))
+    least_tap = -control.max_tap if control.min_tap is None else control.min_tap
+    for own_phase, tap in zip(branches, regulator.taps, strict=True):
+        phase = control.sensed_phase or own_phase
+        node, current_a = (
+            network.nodes[regulator.to_bus, phase],
+            state.phasors.item(len(network.nodes) + branches[phase]),
+        )
+        voltage_v, base_v = state.phasors.item(node), network.node_base_v.item(node)
+        if regulator.connection == "delta":
+            voltage_v -= state.phasors.item(network.nodes[regulator.to_bus, regulator.phases[1]])
+            base_v *= math.sqrt(3)
+        error_pu = control.target_pu - abs(voltage_v - compensator_ohm * current_a) / base_v
         steps = round(error_pu / regulator.step_pu) if abs(error_pu) > control.band_pu / 2 else 0
-        taps.append(float(min(max(tap + steps, -control.max_tap), control.max_tap)))
+        taps.append(float(min(max(tap + steps, least_tap), control.max_tap)))
     return regulator if tuple(taps) == regulator.taps else regulator.but(taps=tuple(taps))

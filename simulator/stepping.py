@@ -52,6 +52,10 @@ class Stepper:
             slot = first + LANES * (len(self._blocks.conductance) + group)
             self.work[slot : slot + LANES] = 0
 
+    def forget_injections(self) -> None:
+        """A bus that only an opened switch fed is in no sum, so its last injection would else flow on."""
+        self.work[self.layout.injections : self.layout.present] = 0
+
     def compile(self, closed: np.ndarray) -> Program:
         most = self._most_terms
         sums, targets, sources = np.empty((3, most), np.int64)

@@ -51,11 +51,14 @@ def _own_earthing(feeder: Feeder, zone: list[str]) -> Earthing:
 def _three_wire_zone(feeder: Feeder) -> list[str]:
     """Return the buses that the islanding breakers' conductors reach, the supply's first.
 
-    There are none if a lateral or a regulator needs the neutral, or if the earthing is the source's own.
+    There are none if a lateral or a regulator needs the neutral, if an element names its own terminals, or if the
+    earthing is the source's own.
     """
     banks = [bank.name for bank in feeder.transformers]
     zone = set(feeder.buses_joined_to(feeder.islanding_breakers()[0].to_bus, banks))
     elements = [e for e in feeder.series if {e.from_bus, e.to_bus} & zone] + [e for e in feeder.shunts if e.bus in zone]
+    if any(zone.intersection(element.buses) for element in feeder._wired):
+        return []
     if feeder.source.bus in zone or any(len(e.phases) < 3 or isinstance(e, Regulator) for e in elements):
         return []
     return [bus for bus in feeder.buses_joined_to(feeder.source.bus) if bus in zone]

@@ -1,17 +1,17 @@
-"""OpenDSS's source, lines and transformers as ours. A function returns None for what we cannot model."""
+"""OpenDSS's source, lines and transformers as ours. A function returns None for what needs `_wiring`."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...records.errors import InputError
 from ..elements import PHASES
+from ._impedances import Note, matrices_of
 from .circuit import Element
 
-Note = Callable[[Element, str], None]
 Entry = dict[str, Any]
+_SHORTEST_KM = 1e-6
 
 
 def is_phase(nodes: np.ndarray) -> np.ndarray:
@@ -20,10 +20,6 @@ def is_phase(nodes: np.ndarray) -> np.ndarray:
 
 def letters(nodes: Any) -> str:
     return "".join(PHASES[node - 1] for node in nodes)
-
-
-def _rounded(matrix: np.ndarray) -> list[list[float]]:
-    return [[float(f"{value:.7g}") + 0.0 for value in row] for row in (matrix + matrix.T) / 2]
 
 
 def source_entry(element: Element) -> Entry:
@@ -48,7 +44,7 @@ def line_entry(element: Element, note: Note) -> tuple[Entry, Entry] | None:
     kept = np.flatnonzero(is_phase(near))
     if not len(kept) or (near[kept] != far[kept]).any() or len(set(near[kept])) < len(kept):
         return None
-    km = element.settings.get("km", 1.0)
+    km = element.settings.get("km", 1.0) or _SHORTEST_KM
     line = {
         "name": element.label,
         "from_bus": element.buses[0],
@@ -60,11 +56,8 @@ def line_entry(element: Element, note: Note) -> tuple[Entry, Entry] | None:
         return line, {}
     if (near[~is_phase(near)] != 0).any():
         note(element, "its neutral is taken as grounded at both ends")
-    mutual = element.admittance[np.ix_(kept, kept + len(near))]
-    impedance = np.linalg.inv(-mutual) / km
-    shunt_us = np.round(2e6 * np.imag(element.admittance[np.ix_(kept, kept)] + mutual), 5) / km
-    matrices = {"r_ohm_km": np.real(impedance), "x_ohm_km": np.imag(impedance), "b_us_km": shunt_us}
-    return line | {"length_km": km}, {name: _rounded(matrix) for name, matrix in matrices.items()}
+    matrices = matrices_of(element, kept, km, note)
+    return line | {"length_km": km}, dict(zip(("r_ohm_km", "x_ohm_km", "b_us_km"), matrices, strict=True))
 
 
 def transformer_entry(element: Element, note: Note) -> Entry | None:

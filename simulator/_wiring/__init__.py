@@ -1,0 +1,1 @@
+"""Elements that name each of their terminals: any transformer, and any set of conductors."""

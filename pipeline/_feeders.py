@@ -2,6 +2,7 @@
 
 from ..records.errors import InputError, suggest
 from ..simulator._drawn.names import DRAWN, number_in
+from ..simulator._reduction.reduce import reduced_if_large
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
 from ..simulator.settings import EventSettings
@@ -20,7 +21,7 @@ class Feeders(dict[str, Feeder]):
 
 
 def load_feeders(project: Project, settings: EventSettings) -> Feeders:
-    """Only files in data/feeders are allowed, because DVC watches that folder."""
+    """Only files in data/feeders are allowed, because DVC watches that folder. A large one is reduced."""
     present = [path.stem for path in sorted(project.feeder("*").parent.glob("*.yaml"))]
     # A slip in `test_only` would put a feeder into training unseen.
     listed = {
@@ -31,4 +32,4 @@ def load_feeders(project: Project, settings: EventSettings) -> Feeders:
         for name in [name for name in names or () if name not in present]:
             hint = "Drawn feeders need the section simulate.drawn_feeders." if name == DRAWN else suggest(name, present)
             raise InputError(f"{project.params}: simulate.{key}: no {project.feeder(name)}. {hint}")
-    return Feeders({name: load_feeder(project.feeder(name)) for name in settings._feeder_files})
+    return Feeders({name: reduced_if_large(load_feeder(project.feeder(name))) for name in settings._feeder_files})

@@ -11,7 +11,7 @@ from .elements import PHASES, Breaker, Capacitor, Load, LoadModel
 from .feeder import Feeder
 from .generator import UNGROUNDED_OHM, Generator, Inverter
 from .settings import EventSettings, Limits, OperatingPoint
-from .steady_state import Exchange, NoSteadyState, SteadyState, solve_steady_state
+from .steady_state import Exchange, NoSteadyState, SteadyState, exchange_meter, solve_steady_state
 
 if TYPE_CHECKING:
     from ._compositions.equipment import Equipment
@@ -22,8 +22,13 @@ NEIGHBOUR = "drawn neighbour"
 NEIGHBOUR_BREAKER = "neighbour's breaker"
 _NEIGHBOUR_LOADING = (0.3, 0.95)
 _MAX_DRAWS = 2000
+#: A band that so many power flows have missed is taken not to exist at this site.
+_MAX_FLOWS_IN_A_BAND = 400
+#: In place of a band: the plant's power is drawn, and the mismatch is whatever follows.
+_ANY_BAND = -1
 # Losses and the loads' voltage dependence stay under this share of the load.
 _ESTIMATE_MARGIN = 0.3
+_DEAD_PU = 0.2
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,7 @@ def draw_point(
 ) -> Point:
     """Draw loads, grid and mismatch, and dispatch the generator to make that mismatch.
 
+    Where the band is out of the plant's reach, as for a small unit on a large feeder, its power is drawn instead.
     On a network that is not solidly earthed, pass `has_neutral=False`: all that is added then lies between phases.
     """
     check_can_island(feeder)
@@ -89,8 +95,12 @@ def draw_point(
     neighbours_mw = sum(unit.p_mw for unit in feeder.generators[1:] if unit.bus in island)
     low_mw, high_mw = (limit * unit.rated_mw for limit in _power_range_pu(unit, settings.limits))
 
-    for _ in range(_MAX_DRAWS):
-        mismatch_pu = _draw_mismatch(ranges.mismatch_bands_pu, band, rng)
+    least_deficit_mw = base_mw * ranges.load_scale[0] - neighbours_mw - high_mw
+    is_in_band, flows = band != _ANY_BAND and least_deficit_mw < ranges.mismatch_bands_pu[band] * rating_mva, 0
+
+    for draw in range(2 * _MAX_DRAWS):
+        is_in_band &= draw < _MAX_DRAWS and flows < _MAX_FLOWS_IN_A_BAND
+        mismatch_pu = _draw_mismatch(ranges.mismatch_bands_pu, band, rng) if is_in_band else 0j
         scale = rng.uniform(*ranges.load_scale)
         block, bank = _draw_switched(rating_mva, buses, settings, rng)
         if not has_neutral:
@@ -101,7 +111,7 @@ def draw_point(
         others_mw = neighbours_mw + neighbour.p_mw * (neighbour_bus in island)
         others_mw += sum(plant.p_mw for plant in solar if plant.bus in island)
         needed_mw, margin_mw = load_mw - others_mw + mismatch_pu.real * rating_mva, _ESTIMATE_MARGIN * load_mw
-        if not low_mw - margin_mw < needed_mw < high_mw + margin_mw:
+        if is_in_band and not low_mw - margin_mw < needed_mw < high_mw + margin_mw:
             continue
         unbalance = rng.uniform(*ranges.load_unbalance)
         strength = log_uniform(rng, ranges.grid_strength_scale)
@@ -118,18 +128,23 @@ def draw_point(
             generators=(*feeder.generators, *added),
             breakers=(*feeder.breakers, Breaker(name=NEIGHBOUR_BREAKER, from_bus=neighbour_bus, to_bus=NEIGHBOUR)),
         )
+        exchange = Exchange(breaker, mismatch_pu * rating_mva) if is_in_band else None
+        if exchange is None:
+            reactive_mvar = rng.uniform(*settings.limits.reactive_power_pu) * rating_mva
+            candidate = candidate.with_protected(p_mw=rng.uniform(low_mw, high_mw), q_mvar=reactive_mvar)
+        flows += 1
         try:
-            exchange = Exchange(breaker, mismatch_pu * rating_mva)
             state = solve_steady_state(candidate, exchange=exchange, frequency_hz=frequency_hz)
         except NoSteadyState:
             continue
         if _is_within(state, settings.limits):
+            if exchange is None:
+                mismatch_pu = state.power_mva(exchange_meter(state.feeder, breaker)) / rating_mva
             drawn = {"load_scale": scale, "load_unbalance": unbalance, "grid_strength_scale": strength}
             return Point(state.feeder, breaker, mismatch_pu, _describe(unit, neighbour) | drawn)
     raise InputError(
-        f"{feeder.name}: no operating point in {_MAX_DRAWS} draws has a mismatch of up to "
-        f"{ranges.mismatch_bands_pu[band]:g} pu at {breaker}. The island's load is {base_mw:.3g} MW and the "
-        f"generator's limit {high_mw:.3g} MW: widen simulate.operating_point.load_scale or simulate.limits."
+        f"{feeder.name}: no operating point in {flows} power flows is within simulate.limits, at any mismatch. "
+        "Check the feeder's voltages, or widen simulate.limits.bus_voltage_pu or simulate.operating_point.load_scale."
     )
 
 
@@ -243,8 +258,20 @@ def _power_range_pu(unit: Generator, limits: Limits) -> tuple[float, float]:
     return -high_pu if unit.inverter and unit.inverter.battery else low_pu, high_pu
 
 
+def _judged_voltages_pu(state: SteadyState) -> np.ndarray:
+    """Behind one-phase units, a healthy phase can be at any voltage to ground, as a delta's high leg is."""
+    feeder, network = state.feeder, state.network
+    if not feeder._wired:
+        return state.voltages_pu
+    units = [bank.name for bank in feeder.wound_transformers if len(bank.windings[0].coils) < len(PHASES)]
+    buses = set(feeder.buses_joined_to(feeder.source.bus, units))
+    nodes = [node for (bus, _), node in network.nodes.items() if bus in buses]
+    voltages_pu = np.abs(state.phasors[nodes]) / network.node_base_v[nodes]
+    return voltages_pu[voltages_pu > _DEAD_PU]
+
+
 def _is_within(state: SteadyState, limits: Limits) -> bool:
-    unit, voltages_pu, power_mva = state.feeder.protected, state.voltages_pu, state._protected_mva()
+    unit, voltages_pu, power_mva = state.feeder.protected, _judged_voltages_pu(state), state._protected_mva()
     checks = (
         (power_mva.real / unit.rated_mw, _power_range_pu(unit, limits)),
         (power_mva.imag / unit.mva, limits.reactive_power_pu),

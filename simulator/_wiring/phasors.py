@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..loads import extra_currents_a
+from ..loads import LEG, VOLTAGE_EXPONENTS, extra_currents_a
 from ..network import Network
 from ..steady_state import SteadyState
 
@@ -29,3 +29,11 @@ def leg_flows(state: SteadyState) -> tuple[np.ndarray, np.ndarray]:
     legs = state.network.legs
     voltages_v = legs.incidence @ state.phasors[: len(state.network.node_base_v)]
     return voltages_v, legs.records["admittance"] * voltages_v + extra_currents_a(legs.records, voltages_v)
+
+
+def drawn_over_nominal(voltage_pu: float, model: str, min_pu: float, max_pu: float) -> float:
+    """Return the power that a load draws at this voltage, over its `kw`."""
+    leg = np.zeros(1, LEG)
+    leg["exponent"], leg["min_pu"], leg["max_pu"] = VOLTAGE_EXPONENTS[model], min_pu, max_pu
+    leg["peak_v"], leg["admittance"] = math.sqrt(2), 1
+    return voltage_pu * (voltage_pu + float(extra_currents_a(leg, np.array([voltage_pu], complex))[0].real))

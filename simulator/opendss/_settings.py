@@ -15,6 +15,8 @@ KM_PER_UNIT = {
     "cm": 1e-5,
     "mm": 1e-6,
 }
+#: A line this short is a jumper, in any unit.
+_JUMPER_LENGTH = 0.01
 Settings = dict[str, Any]
 
 
@@ -46,7 +48,10 @@ def _line(dss: Any, name: str) -> Settings:
         unit = int(dss.LineCodes.Units())
     # Where the impedance follows from the conductors' places, a bare length is in metres.
     km_per_unit = KM_PER_UNIT["m"] if is_built and not unit else list(KM_PER_UNIT.values())[unit]
-    return facts | {"km": length * km_per_unit, "is_unitless": not (unit or is_built or is_switch)}
+    return facts | {
+        "km": length * km_per_unit,
+        "is_unitless": length > _JUMPER_LENGTH and not (unit or is_built or is_switch),
+    }
 
 
 def _load(dss: Any, name: str) -> Settings:

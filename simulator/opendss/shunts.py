@@ -6,8 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from .._wiring.phasors import drawn_over_nominal
 from ..generator import typical_generator
-from ..loads import LEG, VOLTAGE_EXPONENTS, extra_currents_a
+from ..loads import VOLTAGE_EXPONENTS
 from ._wiring import NeutralViews, coil_kv, coils_of
 from .branches import Entry, Note, is_phase, letters
 from .circuit import Element
@@ -78,25 +79,13 @@ def load_entries(element: Element, kv: float, solved_pu: float | list[float], no
         rated_pu = rated_kv / _nominal_kv(leg, kv)
         limits = {"min_pu": max(settings["min_pu"] * rated_pu, 0.01), "max_pu": settings["max_pu"] * rated_pu}
         share = 1 / len(legs) / rated_pu ** VOLTAGE_EXPONENTS[model]
-        drawn_share += share * _drawn_over_nominal(voltage_pu, model, *limits.values())
+        drawn_share += share * drawn_over_nominal(voltage_pu, model, *limits.values())
         entries.append((leg, share, {"model": model} | (limits if model != "impedance" else {})))
     # Growth, shapes and the other models show only in what OpenDSS's load draws.
     kva, solved_kva = settings["kva"], complex(element.kva.sum())
     if drawn_share > _DEAD_SHARE and abs(solved_kva - kva * drawn_share) > _SAME_POWER_SHARE * abs(kva):
         kva = complex(max(solved_kva.real, 0), solved_kva.imag) / drawn_share
     return _merged([_leg_entry(element, leg, kva * share) | keys for leg, share, keys in entries], element.label)
-
-
-def _drawn_over_nominal(voltage_pu: float, model: str, min_pu: float, max_pu: float) -> float:
-    leg = np.zeros(1, LEG)
-    leg[["exponent", "min_pu", "max_pu", "peak_v", "admittance"]] = (
-        VOLTAGE_EXPONENTS[model],
-        min_pu,
-        max_pu,
-        math.sqrt(2),
-        1,
-    )
-    return voltage_pu * (voltage_pu + extra_currents_a(leg, np.array([voltage_pu], complex))[0].real)
 
 
 def _open_bank_entries(element: Element, kv: float) -> list[Entry]:

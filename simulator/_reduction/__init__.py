@@ -1,0 +1,1 @@
+"""A large feeder as its backbone, with equivalents for the rest."""

@@ -54,9 +54,10 @@ stages:
     cmd: islanding stage train
     deps: [
       data/stamps/train.txt, data/features, data/feeders, data/recorded_training,
-      __init__.py, evaluation/_mismatch.py, features, models, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
-      pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_stress_runs.py, pipeline/_training.py,
+      __init__.py, evaluation/_fine_tuning.py, evaluation/_mismatch.py, features, models, pipeline/__init__.py,
+      pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_names.py, pipeline/_packing.py, pipeline/_shell.py,
+      pipeline/_shipped.py, pipeline/_starting_point.py, pipeline/_stress_runs.py, pipeline/_training.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
       pipeline/shards.py, pipeline/stages/train.py, records/_code_pages.py, records/_console.py, records/errors.py,
       records/files.py, records/record.py, records/text.py, relay, simulator, studies/_stress/cases.py,
@@ -72,11 +73,12 @@ stages:
     cmd: islanding stage typetest
     deps: [
       data/stamps/typetest.txt, data/feeders, data/models,
-      __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_cluster.py,
-      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_shipped.py,
-      pipeline/_typetest_results.py, pipeline/_typetest_runs.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/stages/typetest.py, records, relay,
-      simulator, studies/location/settings.py, studies/transition/settings.py, studies/typetest,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/model_card.py, features,
+      pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py, pipeline/_dvc/code.py,
+      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_shipped.py, pipeline/_typetest_results.py,
+      pipeline/_typetest_runs.py, pipeline/cards.py, pipeline/cli.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/stages/typetest.py, records, relay, simulator, studies/location/settings.py,
+      studies/transition/settings.py, studies/typetest,
     ]
     params: [detectors]
     outs:
@@ -86,10 +88,11 @@ stages:
     cmd: islanding stage stress
     deps: [
       data/stamps/stress.txt, data/feeders, "data/models/${evidence.detector}.json",
-      __init__.py, evaluation/_mismatch.py, evaluation/model_card.py, features, models/dataset.py, models/thresholds.py,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
-      pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_stress_runs.py, pipeline/cards.py, pipeline/cli.py,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_mismatch.py,
+      evaluation/model_card.py, features, models/dataset.py, models/thresholds.py, pipeline/__init__.py,
+      pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
+      pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
+      pipeline/_stress_results.py, pipeline/_stress_runs.py, pipeline/cards.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
       pipeline/stages/stress.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
       records/record.py, records/text.py, relay, simulator, studies/_stress/cases.py, studies/_stress/findings.py,
@@ -106,14 +109,14 @@ stages:
       data/stamps/score.txt, data/features, data/models, data/recorded_testing, reports/stress.json,
       reports/typetest.json,
       __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
-      pipeline/_stress_results.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
-      pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
-      records/record.py, records/text.py, relay, simulator/_constants.py, simulator/_devices/settings.py,
-      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
-      studies/location/settings.py, studies/transition/settings.py,
+      pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py, pipeline/_compression.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
+      pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_typetest_results.py, pipeline/cards.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py,
+      simulator/_devices/settings.py, simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py,
+      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [detectors, recordings.folder]
     outs:
@@ -132,11 +135,12 @@ stages:
       __init__.py, evaluation/_mismatch.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py,
       features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
-      pipeline/_stress_runs.py, pipeline/_training.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py,
-      records/_console.py, records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator,
-      studies/_stress/cases.py, studies/_stress/findings.py, studies/_stress/knobs.py, studies/_stress/margins.py,
-      studies/_stress/search.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_shipped.py, pipeline/_starting_point.py, pipeline/_stress_runs.py, pipeline/_training.py,
+      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
+      pipeline/shards.py, pipeline/stages/evidence.py, records/_code_pages.py, records/_console.py, records/errors.py,
+      records/files.py, records/record.py, records/text.py, relay, simulator, studies/_stress/cases.py,
+      studies/_stress/findings.py, studies/_stress/knobs.py, studies/_stress/margins.py, studies/_stress/search.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [evidence, simulate, sample, security_target, "detectors.${evidence.detector}"]
     metrics:
@@ -147,8 +151,7 @@ stages:
     deps: [
       data/stamps/report.txt, data/models, reports/breakdown.csv, reports/evidence.json, reports/metrics.json,
       reports/plots, reports/stress.json, reports/trips.csv, reports/typetest.json,
-      __init__.py, evaluation/evidence_plots.py, evaluation/figures.py, evaluation/model_card.py, evaluation/report.py,
-      evaluation/scores.py, evaluation/zones.py, features, models/dataset.py, pipeline/__init__.py,
+      __init__.py, evaluation, features, models/dataset.py, pipeline/__init__.py, pipeline/_beside_shipped.py,
       pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
       pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_stress_results.py,
       pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
@@ -181,11 +184,12 @@ stages:
     cmd: islanding stage export
     deps: [
       data/stamps/export.txt, data/cards, data/feeders, data/models,
-      LICENSE, __init__.py, evaluation/model_card.py, features, pipeline/__init__.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/firmware/_tasks.py,
-      pipeline/firmware/c_source.py, pipeline/firmware/golden.py, pipeline/firmware/model_data.py,
-      pipeline/firmware/package.py, pipeline/params.py, pipeline/project.py, pipeline/stages/export.py,
-      pipeline/wheel.py, records, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
+      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/model_card.py, features,
+      pipeline/__init__.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py,
+      pipeline/cli.py, pipeline/firmware/_tasks.py, pipeline/firmware/c_source.py, pipeline/firmware/golden.py,
+      pipeline/firmware/model_data.py, pipeline/firmware/package.py, pipeline/params.py, pipeline/project.py,
+      pipeline/stages/export.py, pipeline/wheel.py, records, relay, simulator, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
     params: [export, detectors]
     outs:
@@ -195,10 +199,11 @@ stages:
     cmd: islanding stage ship
     deps: [
       data/stamps/ship.txt, data/cards, data/feeders, data/models,
-      __init__.py, evaluation/model_card.py, features, models, pipeline/__init__.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/cli.py, pipeline/params.py,
-      pipeline/project.py, pipeline/stages/ship.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/text.py, relay, simulator, studies/location/settings.py, studies/transition/settings.py,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/model_card.py, features, models,
+      pipeline/__init__.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_shipped.py, pipeline/cards.py,
+      pipeline/cli.py, pipeline/params.py, pipeline/project.py, pipeline/stages/ship.py, records/_code_pages.py,
+      records/_console.py, records/errors.py, records/files.py, records/text.py, relay, simulator,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [simulate, recordings, sample, security_target, detectors]
     outs:
@@ -212,8 +217,9 @@ stages:
       data/stamps/track.txt, data/cards, data/features, data/models, data/recorded_testing, data/recorded_training,
       reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/stress.json,
       reports/trips.csv, reports/typetest.json,
-      LICENSE, __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py,
-      evaluation/scores.py, features, models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
+      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/figures.py,
+      evaluation/model_card.py, evaluation/score_plots.py, evaluation/scores.py, features, models/dataset.py,
+      models/settings.py, pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py,
       pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
       pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,

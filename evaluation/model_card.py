@@ -3,6 +3,8 @@
 from typing import Any
 
 from ..relay.model_file import Model
+from ._comparison import Comparison
+from ._fine_tuning import describe_fine_tuning
 
 _CAUSES_SHOWN = 6
 _WARNING = (
@@ -23,6 +25,7 @@ def model_card(
     tested_on: str = "",
     type_tests: dict[str, Any] | None = None,
     stress: dict[str, Any] | None = None,
+    comparison: Comparison | None = None,
 ) -> str:
     """Return the card as Markdown. Without `metrics` it says that the model has not been scored.
 
@@ -68,12 +71,22 @@ def model_card(
             else "No plain island in the test was missed. A zone exists all the same: no passive relay can see an "
             "island through whose breaker nothing flows."
         )
-    sections += [f"On the test split: {tested_on}.", table, "## Zone of non-detection", zone]
+    sections += [f"On the test split: {tested_on}.", table]
+    if comparison:
+        sections += ["## Beside the shipped model", *_beside_shipped(comparison)]
+    sections += ["## Zone of non-detection", zone]
     sections += ["## Ride-through tests", *_ride_through(type_tests)]
     if type_tests and type_tests.get("islands"):
         sections += ["## IEEE 1547.1's RLC island", *_rlc_islands(type_tests["islands"])]
     sections += ["## Worst cases", *_worst_cases(stress)]
     return "\n\n".join(sections) + "\n"
+
+
+def _beside_shipped(comparison: Comparison) -> list[str]:
+    heads = list(comparison.rows[0])
+    lines = [heads, ["---"] * len(heads), *(row.values() for row in comparison.rows)]
+    table = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    return [table, f"**{comparison.warning}**"] if comparison.warning else [table]
 
 
 def _rlc_islands(ways: dict[str, Any]) -> list[str]:
@@ -134,7 +147,9 @@ def _training(provenance: dict[str, Any]) -> str:
     text = f"The training and validation splits: {provenance.get('trained_on', 'unknown')}. Data hash `{provenance['data_hash'][:16]}`."
     if provenance.get("stress_events"):
         text += f" It also learned from {provenance['stress_events']} events that a search for its own failures chose."
-    if "security_target" in provenance:
+    if "fine_tuning" in provenance:
+        text += f" {describe_fine_tuning(provenance)}"
+    elif "security_target" in provenance:
         text += (
             f" Its thresholds were set for {100 * provenance['security_target']:g}% security on the validation split."
         )

@@ -16,6 +16,8 @@ from ..relay.classifiers import Forest
 from ..relay.frequency_shape import SvdLda
 from ..relay.model_file import Model
 from . import evidence_plots
+from ._comparison import Comparison
+from ._fine_tuning import describe_fine_tuning
 from .model_card import percent_with_interval
 
 _STYLE = """
@@ -45,6 +47,7 @@ class Findings:
     models: Mapping[str, Model]
     type_tests: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     stress: dict[str, Any] | None = None
+    comparisons: Sequence[Comparison] = ()
 
 
 def _text(text: str) -> str:
@@ -119,6 +122,15 @@ def _searched(stress: dict[str, Any]) -> str:
         f"A search of {stress['events']} events, none of them in a split, found {stress['false_trips']} false trips and "
         f"{stress['misses']} missed islands of {stress['detector']}. It seeks failures out, so these counts are no rates."
     ) + _table(rows)
+
+
+def _beside_shipped(findings: Findings) -> str:
+    owns = [comparison.own for comparison in findings.comparisons]
+    shipped = findings.comparisons[0].shipped
+    provenances = {own.name: findings.models[own.name].provenance for own in owns}
+    notes = [f"{name}: {describe_fine_tuning(p)}" for name, p in provenances.items() if "fine_tuning" in p]
+    intro = _text(f"{shipped.name} is the model that comes with islanding, scored on the same events.")
+    return intro + _table([standing.as_row() for standing in (*owns, shipped)]) + "".join(map(_text, notes))
 
 
 def _failures(findings: Findings, name: str) -> str:
@@ -251,7 +263,9 @@ def _sections(findings: Findings) -> dict[str, str]:
 
 
 def render_report(findings: Findings) -> str:
-    sections = _sections(findings)
+    sections = {"Beside the shipped model": _beside_shipped(findings)} if findings.comparisons else {}
+    sections |= _sections(findings)
+    warnings = "".join(f'<p class="warning">{escape(c.warning)}</p>' for c in findings.comparisons if c.warning)
     links = " ".join(f'<a href="#s{n}">{escape(title)}</a>' for n, title in enumerate(sections))
     body = "\n".join(
         f'<h2 id="s{n}">{escape(title)}</h2>\n{content}' for n, (title, content) in enumerate(sections.items())
@@ -265,5 +279,5 @@ def render_report(findings: Findings) -> str:
         '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         f"<title>Anti-islanding report</title><style>{_STYLE}</style><h1>Anti-islanding detectors compared</h1>{intro}"
         '<p class="warning">None of these detectors is a certified protection device.</p>'
-        f"<nav>{links}</nav>\n{body}\n</html>\n"
+        f"{warnings}<nav>{links}</nav>\n{body}\n</html>\n"
     )

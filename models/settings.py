@@ -50,6 +50,8 @@ class NetworkSettings(Strict):
     inputs: Literal["plain", "invariant"] = "plain"
     #: With invariant inputs: further events, as a share of the training split's, from a search for its own failures.
     stress_share: float = Field(default=0, ge=0, le=1)
+    #: Whose weights training begins with. Without it, a project's `recommended` takes the shipped model's.
+    start_from: Literal["shipped", "scratch"] | None = None
     seed: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")

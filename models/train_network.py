@@ -15,6 +15,7 @@ from ..relay.network import Layer, Network, forward
 from ..relay.scored import Stage, trailing_mean
 from ..relay.summaries import Signal, Summaries, squash
 from ._invariant import inputs as invariant
+from ._invariant.fine_tuning import better_of
 from ._invariant.fitting import fit_layers, stored_layer
 from ._invariant.stages import with_stages
 from .dataset import Events
@@ -75,21 +76,32 @@ def _train_in_parts(
     security_target: float,
     scratch: Path | None = None,
     adversary: Callable[[Network], Events] | None = None,
+    start: Network | None = None,
 ) -> tuple[Network, dict[str, Any]]:
-    """Train the network of invariant inputs. It needs one part in memory at a time, and room in `scratch`."""
+    """Train the network of invariant inputs. It needs one part in memory at a time, and room in `scratch`.
+
+    With a `start`, that network is fine-tuned.
+    """
 
     def network_of(layers: tuple[Layer, ...]) -> Network:
         return _without_stages(settings, invariant.SUMMARIES, layers, invariant.RESTRAINT_INDEX)
 
     def harder(layers: tuple[Layer, ...]) -> Events:
         assert adversary and few
+        if start:
+            return adversary(replace(network_of(layers), stages=start.stages))
         return adversary(with_stages(network_of(layers), [few], security_target))
 
     # The search only ranks margins, so rough thresholds serve it.
     few = adversary and (first := validation[0]).take(np.arange(min(len(first), _EVENTS_FOR_ROUGH_STAGES)))
     with threadpool_limits(1):
-        network = network_of(fit_layers(settings, train, train_count, scratch, harder if adversary else None))
-        return with_stages(network, validation, security_target), _notes(network)
+        first_layers = start.layers if start else None
+        layers = fit_layers(settings, train, train_count, scratch, harder if adversary else None, first_layers)
+        network = network_of(layers)
+        if start is None:
+            return with_stages(network, validation, security_target), _notes(network)
+        network, kept = better_of(network, start, validation, security_target)
+        return network, _notes(network) | {"fine_tuning": kept}
 
 
 def _without_stages(settings: NetworkSettings, summaries: Summaries, layers: tuple[Layer, ...], index: str) -> Network:

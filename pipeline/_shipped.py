@@ -19,6 +19,7 @@ _SOURCES = (
     "studies/_stress/*.py",
     "features/*.py",
     "pipeline/_training.py",
+    "pipeline/_starting_point.py",
     "pipeline/_stress_runs.py",
     "models/_invariant/*.py",
     *(
@@ -29,12 +30,24 @@ _SOURCES = (
 )
 
 
+def shipped_path() -> Path:
+    return PACKAGE_ROOT / _FOLDER / _MODEL
+
+
 def shipped_model() -> Model | None:
-    path = PACKAGE_ROOT / _FOLDER / _MODEL
+    path = shipped_path()
     if not path.is_file():
         return None
     model = load_model(path)
     return replace(model, provenance=model.provenance | {"shipped": True})
+
+
+def shipped_name(params: Params) -> str:
+    """Return what the shipped model is called beside a project's detectors, one of which may have its usual name."""
+    name = "shipped"
+    while name in params.detectors:
+        name += "_model"
+    return name
 
 
 def is_shipped(model: Model) -> bool:

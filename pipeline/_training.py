@@ -13,6 +13,7 @@ from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Rec
 from ..models.train_network import _train_in_parts
 from ..models.training import train_detector
 from ..relay.detector import Detector
+from ..relay.network import Network
 from ..simulator.schema import validate
 from ..simulator.settings import EventSettings
 from .dataset_files import Dataset, _Split, describe_events
@@ -69,8 +70,12 @@ def train_on_project(
     security_target: float,
     most_events: int | None = None,
     choose: Choice | None = None,
+    start: Network | None = None,
 ) -> tuple[Detector, dict[str, Any]]:
-    """Of the first `most_events` of the training split, and of the validation split, use those that `choose` picks."""
+    """Of the first `most_events` of the training split, and of the validation split, use those that `choose` picks.
+
+    `start` is a network that fits the recipe, to fine-tune.
+    """
     splits = [_Split(project, name) for name in ("train", "validation")]
     rows = [np.flatnonzero(choose(split.table)) if choose else np.arange(len(split.table)) for split in splits]
     if most_events:
@@ -81,7 +86,7 @@ def train_on_project(
         # A search would bring back the feeder or the family that `choose` leaves out.
         adversary = None if choose else _adversary(project, recipe, splits[0].table.iloc[rows[0]], sample)
         detector, notes = _train_in_parts(
-            recipe, train, len(rows[0]), validation, security_target, project.features.parent, adversary
+            recipe, train, len(rows[0]), validation, security_target, project.features.parent, adversary, start
         )
         notes |= {"security_target": security_target} | ({"stress_events": adversary.found} if adversary else {})
     else:

@@ -1,6 +1,7 @@
 """Model cards are filed under the model's hash, so that a card can only go with the model that was scored."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 from ..evaluation.model_card import model_card
@@ -29,5 +30,18 @@ def combine(chosen: Sequence[tuple[Model, str]]) -> tuple[Model, str]:
     if len(chosen) == 1:
         return chosen[0]
     names = [model.name for model, _ in chosen]
-    scheme = Model("_or_".join(names), any_of(*(model.detector for model, _ in chosen)), {"members": names})
-    return scheme, "\n".join([model_card(scheme), *(card for _, card in chosen)])
+    scheme = Model(
+        "_or_".join(map(_as_model_name, names)), any_of(*(model.detector for model, _ in chosen)), {"members": names}
+    )
+    cards = [_titled(card, model.name) for model, card in chosen]
+    return scheme, "\n".join([model_card(scheme), *cards])
+
+
+def _as_model_name(name: str) -> str:
+    """A member can be called by its file's path, which no package's name can hold."""
+    words = re.findall(r"[a-z0-9]+", name.lower().removesuffix(".json"))
+    return "_".join(words if words and words[0][0].isalpha() else ["file", *words])
+
+
+def _titled(card: str, name: str) -> str:
+    return re.sub(r"\A(# Model card: ).*", lambda title: title[1] + name, card)

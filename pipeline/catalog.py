@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from .. import __version__
@@ -10,7 +11,8 @@ from ..records.errors import InputError, suggest
 from ..relay.model_file import Model, load_model
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
-from ._shipped import shipped_model
+from ._names import told_apart
+from ._shipped import shipped_model, shipped_name
 from .params import Params, load_params
 from .project import PACKAGE_ROOT, RECOMMENDED, Project
 
@@ -32,8 +34,14 @@ def find_feeder(project: Project, name_or_path: str) -> Feeder:
 def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
     """Return the named detectors, or all at hand. A name may also be a model file's path.
 
-    `recommended` is always at hand: the project's own, else the one that ships with the package.
+    `recommended` is always at hand: the project's own, else the one that ships with the package. `shipped` is
+    always the latter. A model that is named twice comes once, and a file that shares its model's name with another
+    model is called by its path.
     """
+    return list(told_apart(_models_by_word(project, names)).values())
+
+
+def _models_by_word(project: Project, names: Sequence[str]) -> dict[str, Model]:
     params = params_at_hand(project)
     known = list(dict.fromkeys([*params.detectors, RECOMMENDED]))
 
@@ -43,7 +51,8 @@ def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
         if name in params.detectors and project.model(name).is_file():
             if name == RECOMMENDED:
                 _logger.warning("%s is this project's own model, %s.", name, project.model(name))
-            return load_model(project.model(name))
+            # The user may have copied another model's file there.
+            return replace(load_model(project.model(name)), name=name)
         model = shipped_model() if name == RECOMMENDED else None
         if model:
             _logger.warning("%s is the model shipped with islanding %s.", name, __version__)
@@ -52,10 +61,14 @@ def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
     def named(name: str) -> Model:
         if name.lower().endswith(".json"):
             return load_model(Path(name))
+        if name == shipped_name(params) and (model := shipped_model()):
+            return replace(model, name=name)
         if name not in known:
-            raise InputError(f"There is no detector '{name}'. {suggest(name, known)}")
+            raise InputError(f"There is no detector '{name}'. {suggest(name, [*known, shipped_name(params)])}")
         if model := at_hand(name):
             return model
         raise InputError(f"'{name}' is not trained yet. Run 'dvc repro' in a project, or give a model file's path.")
 
-    return [named(name) for name in names] or [model for name in known if (model := at_hand(name))]
+    if names:
+        return {name: named(name) for name in dict.fromkeys(names)}
+    return {name: model for name in known if (model := at_hand(name))}

@@ -16,13 +16,22 @@ _GITIGNORE = (
 )
 _GITATTRIBUTES = "# DVC hashes bytes, so git must leave line ends alone.\n* -text\n"
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+#: A clone makes the shipped model and the theses' tables. A project builds on the one, and has no need of the other.
+_PROJECT_SETTINGS = {"start_from: scratch": "start_from: shipped", "studies: [marchesan, gomes]": "studies: []"}
+
+
+def _new_params() -> str:
+    text = (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8")
+    for in_clone, in_project in _PROJECT_SETTINGS.items():
+        text = text.replace(in_clone, in_project)
+    return text
 
 
 def init_project(folder: Path) -> None:
     has_git = shutil.which("git") is not None
     files = {
         **{name: new_pipeline_file(name) for name in PIPELINE_FILES},
-        "params.yaml": (PACKAGE_ROOT / "params.yaml").read_text(encoding="utf-8"),
+        "params.yaml": _new_params(),
         ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
         "data/recordings/labels.csv": "file,kind,event_s,kv,mva\n",
         ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",

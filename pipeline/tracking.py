@@ -1,5 +1,6 @@
 """One parent run in MLflow for a pipeline run, with a child for each detector."""
 
+import json
 import tempfile
 import warnings
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from mlflow import MlflowClient
 from mlflow.entities import Run
 
+from ._beside_shipped import shipped_beside
 from ._dvc.code import stage_code
 from ._mlflow.registry import has_lost_its_model, register_workspace_run
 from ._mlflow.runs import (
@@ -35,7 +37,7 @@ def log_results(project: Project, params: Params) -> list[str]:
         lines = [log_side_study(project, name) for name in studies]
         if params.reproduce.studies:
             lines.append(log_study(project, "reproduction", project.reproduction, params.reproduce.model_dump()))
-        log, is_whole = partial(_log, project, params), partial(_is_whole, client, params)
+        log, is_whole = partial(_log, project, params), partial(_is_whole, client, _scored_names(project, params))
         run, line = log_once(project, "pipeline", _fingerprint(project, params), log, is_whole)
         lines.append(line)
         if is_workspace(project):
@@ -58,8 +60,11 @@ def _log(project: Project, params: Params) -> None:
         PipelineLogger(project, params, Path(scratch)).log()
 
 
-def _is_whole(client: MlflowClient, params: Params, parent: Run) -> bool:
+def _scored_names(project: Project, params: Params) -> set[str]:
+    scored = json.loads(project.metrics.read_bytes())
+    return {*params.detectors, *(name for name in shipped_beside(project, params) if name in scored)}
+
+
+def _is_whole(client: MlflowClient, names: set[str], parent: Run) -> bool:
     children = _children(client, parent)
-    return children.keys() == params.detectors.keys() and not any(
-        has_lost_its_model(client, child) for child in children.values()
-    )
+    return children.keys() == names and not any(has_lost_its_model(client, child) for child in children.values())

@@ -6,9 +6,10 @@ stages:
     cmd: islanding stage transition
     deps: [
       data/stamps/transition.txt, data/feeders, data/models,
-      __init__.py, evaluation/figures.py, evaluation/model_card.py, evaluation/scores.py, features, models/dataset.py,
-      models/settings.py, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
-      pipeline/_garbage.py, pipeline/_mlflow, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/figures.py,
+      evaluation/model_card.py, evaluation/scores.py, features, models/dataset.py, models/settings.py,
+      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py,
+      pipeline/_mlflow, pipeline/_names.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py,
       pipeline/cli.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
       pipeline/stages/transition.py, pipeline/study_folder.py, records/_code_pages.py, records/_console.py,
       records/_units.py, records/errors.py, records/files.py, records/naming.py, records/record.py,
@@ -24,8 +25,9 @@ stages:
     cmd: islanding stage location
     deps: [
       data/stamps/location.txt, data/feeders,
-      __init__.py, evaluation/figures.py, evaluation/model_card.py, features, models/settings.py, pipeline/__init__.py,
-      pipeline/_cluster.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/figures.py,
+      evaluation/model_card.py, features, models/settings.py, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow, pipeline/_names.py,
       pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py, pipeline/cli.py, pipeline/mlflow_store.py,
       pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/stages/location.py,
       pipeline/study_folder.py, records, relay, simulator, studies/location, studies/reproduction/tables.py,
@@ -40,16 +42,16 @@ stages:
     cmd: islanding stage unseen
     deps: [
       data/stamps/unseen.txt, data/features, data/recorded_training, data/recorded_testing,
-      __init__.py, evaluation/_mismatch.py, evaluation/model_card.py, evaluation/scores.py, features, models,
-      pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
-      pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_mlflow, pipeline/_packing.py,
-      pipeline/_shell.py, pipeline/_shipped.py, pipeline/_stress_runs.py, pipeline/_training.py, pipeline/cards.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/unseen.py, pipeline/study_folder.py,
-      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator, studies/_stress/cases.py, studies/_stress/findings.py,
-      studies/_stress/knobs.py, studies/_stress/margins.py, studies/_stress/search.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_mismatch.py,
+      evaluation/model_card.py, evaluation/scores.py, features, models, pipeline/__init__.py, pipeline/_cluster.py,
+      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_feeders.py,
+      pipeline/_garbage.py, pipeline/_mlflow, pipeline/_packing.py, pipeline/_shell.py, pipeline/_shipped.py,
+      pipeline/_stress_runs.py, pipeline/_training.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/unseen.py, pipeline/study_folder.py, records/_code_pages.py, records/_console.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator,
+      studies/_stress/cases.py, studies/_stress/findings.py, studies/_stress/knobs.py, studies/_stress/margins.py,
+      studies/_stress/search.py, studies/location/settings.py, studies/transition/settings.py,
     ]
     params: [evidence, detectors, sample, security_target]
     outs:

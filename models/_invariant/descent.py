@@ -57,6 +57,11 @@ class Descent:
         self.layers = tuple(Layer(block.values[:-1], block.values[-1]) for block in self._blocks)
         self._steps = 0
 
+    def start_from(self, layers: tuple[Layer, ...]) -> None:
+        for own, given in zip(self.layers, layers, strict=True):
+            own.weights[:] = given.weights
+            own.biases[:] = given.biases
+
     def gradients(
         self, inputs: np.ndarray, is_island: np.ndarray, margins: np.ndarray | float = 0.0
     ) -> list[np.ndarray]:

@@ -20,6 +20,8 @@ _SHARES = (0.33, 0.06, 0.25, 0.06)
 #: A fit to fewer scatters more from one draw of events to the next.
 _TAIL_EVENTS = 100
 _RESOLUTION = 1e-4
+#: No trip in n events shows, with 95% confidence, only that the rate is under this over n.
+_RULE_OF_THREE = 3
 
 
 def tail_threshold(peaks: np.ndarray, rate: float) -> float:
@@ -50,6 +52,25 @@ def with_stages(network: Network, parts: Sequence[Events], security_target: floa
             "No validation event without an island lasts 0.4 s, so its stages cannot be set. Add longer ones."
         )
     thresholds = _raised(thresholds, peaks, all_peaks[is_island], _allowed_of(len(peaks), security_target))
+    return _with_thresholds(network, thresholds)
+
+
+def can_show(security_target: float, other_events: int) -> bool:
+    """Whether so many events without an island are enough to set thresholds for the target."""
+    return other_events >= 2 * _TAIL_EVENTS and _allowed_of(other_events, security_target) >= _RULE_OF_THREE
+
+
+def with_stages_no_lower(network: Network, parts: Sequence[Events], security_target: float) -> Network:
+    """Keep the stages that `with_stages` once set, but raise some if too many of these events trip."""
+    found = [_peaks(network, parts[part]) for part in range(len(parts))]
+    all_peaks, is_island = map(np.concatenate, zip(*found, strict=True))
+    by_window = {stage.window_s: stage.threshold for stage in network.stages}
+    thresholds = np.array([by_window.get(window_s, np.inf) for window_s in _WINDOWS_S])
+    allowed = _allowed_of(int((~is_island).sum()), security_target)
+    return _with_thresholds(network, _raised(thresholds, all_peaks[~is_island], all_peaks[is_island], allowed))
+
+
+def _with_thresholds(network: Network, thresholds: np.ndarray) -> Network:
     stages = tuple(
         Stage(window_s, round(threshold, 4))
         for window_s, threshold in zip(_WINDOWS_S, thresholds.tolist(), strict=True)

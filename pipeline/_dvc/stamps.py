@@ -7,12 +7,15 @@ from typing import Any
 
 from ...records.files import atomic_path, write_text
 from ...simulator.schema import read_yaml
+from .._shipped import shipped_name, shipped_path
 from ..params import Params
-from ..project import PACKAGE_ROOT, RECOMMENDED, Project
+from ..project import RECOMMENDED, Project
 from .code import shipped_stages, stage_code, stage_libraries, value_at
 from .launch import is_clone
 
 _FOLDER = "data/stamps"
+#: Outside a clone, these start from the shipped model or score it.
+_USING_SHIPPED = ("train", "typetest", "score", "evidence", "report", "track")
 
 
 def write_stamps(project: Project, params: Params) -> None:
@@ -42,12 +45,13 @@ def _key_order(value: Any) -> Any:
 
 
 def _named_files(project: Project, params: Params) -> dict[str, list[Path]]:
-    """Return, by stage, the files that its parameters may name. They can lie anywhere."""
+    """Return, by stage, the shipped model and the files that its parameters may name. They can lie anywhere."""
     transition = params.transition
     in_transition = [transition.feeder, transition.load.data or "", *transition.detectors]
-    if RECOMMENDED not in params.detectors:
-        in_transition.append(str(PACKAGE_ROOT / "data" / "shipped" / f"{RECOMMENDED}.json"))
+    if RECOMMENDED not in params.detectors or shipped_name(params) in transition.detectors:
+        in_transition.append(str(shipped_path()))
     return {
+        **{stage: [shipped_path()] for stage in _USING_SHIPPED if not is_clone(project)},
         "recordings": [project.root / params.recordings.folder / params.recordings.labels],
         "transition": [project.root / name for name in in_transition],
         "location": [project.root / params.location.feeder],

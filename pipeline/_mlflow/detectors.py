@@ -14,7 +14,8 @@ from ...evaluation import score_plots
 from ...evaluation.figures import save
 from ...models.dataset import Outcomes
 from ...models.settings import fixed_detector
-from ...relay.model_file import load_model, settings_of
+from ...relay.model_file import save_model, settings_of
+from .._beside_shipped import compare_results, scored_models
 from .._typetest_results import as_metrics, read_results
 from ..cards import CARD, card_of
 from ..dataset_files import data_hash
@@ -40,7 +41,7 @@ class PipelineLogger:
             name: {key: value for key, value in figures.items() if value is not None}
             for name, figures in json.loads(project.metrics.read_bytes()).items()
         }
-        self._models = {name: load_model(project.model(name)) for name in params.detectors}
+        self._models = scored_models(project, params)
         for name, result in read_results(project, self._models).items():
             self._metrics[name] |= as_metrics(result)
         self._trips = pd.read_csv(project.trips)
@@ -56,10 +57,17 @@ class PipelineLogger:
         mlflow.set_tags(self._tags)
         mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
         mlflow.log_metrics(self._metrics[self._params.export.detector])
+        self._log_shipped_beside()
         mlflow.log_artifacts(str(self._project.reports))
         mlflow.log_artifact(str(self._project.params))
-        for name in with_progress(self._params.detectors, len(self._params.detectors), "Logging to MLflow"):
+        for name in with_progress(self._models, len(self._models), "Logging to MLflow"):
             self._log_detector(name)
+
+    def _log_shipped_beside(self) -> None:
+        for name in self._models.keys() - self._params.detectors.keys():
+            mlflow.log_metrics(flatten(self._metrics[name], "shipped."))
+        comparisons = compare_results(self._project, self._models)
+        mlflow.set_tags({f"warning.{name}": each.warning for name, each in comparisons.items() if each.warning})
 
     def _log_detector(self, name: str) -> None:
         model = self._models[name]
@@ -67,14 +75,18 @@ class PipelineLogger:
         outcomes = {name: Outcomes._of(self._trips[f"{name}_trip_s"], self._trips)}
         save(score_plots.detection_times(self._trips, outcomes), folder / "detection_time.png")
         save(score_plots.false_trips(self._trips, outcomes), folder / "false_trips.png")
-        shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
+        is_own = name in self._params.detectors
+        if is_own:
+            shutil.copyfile(self._project.model(name), folder / MODEL_ARTIFACT)
+        else:
+            save_model(folder / MODEL_ARTIFACT, model)
         (folder / CARD).write_text(card_of(self._project, model), encoding="utf-8")
         with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
             settings = flatten(model.provenance["recipe"], "recipe.") | flatten(settings_of(model.detector))
             mlflow.log_params({"detector": name, **settings, **self._event_params})
             mlflow.log_metrics(self._metrics[name])
             mlflow.log_artifacts(str(folder))
-            if name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None:
+            if is_own and (name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None):
                 self._log_model(name, folder / MODEL_ARTIFACT)
 
     def _log_model(self, name: str, model_path: Path) -> None:

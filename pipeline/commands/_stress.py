@@ -12,7 +12,9 @@ _CAUSES_SHOWN = 8
 
 
 def stress(
-    detector: Annotated[str, Option(metavar="NAME", help="A name or a model file.")] = "recommended",
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended.")
+    ] = None,
     events: Annotated[int, Option(min=1, max=10**9, help="How many to simulate. Half are islands.")] = 2000,
     seed: Annotated[int, Option(min=0, max=10**6, help="Another seed gives another search.")] = 0,
     random: Annotated[bool, Option("--random", help="Draw the events at random, to compare with.")] = False,
@@ -22,16 +24,19 @@ def stress(
     from .._feeders import Feeders
     from .._stress_runs import run_stress
     from ..catalog import find_feeder, find_models, params_at_hand
-    from ..project import Project
+    from ..project import RECOMMENDED, Project
 
     project = Project.around_here()
-    params, (model,) = params_at_hand(project), find_models(project, [detector])
+    params, models = params_at_hand(project), find_models(project, detector or [RECOMMENDED])
     feeders = Feeders({name: find_feeder(project, name) for name in params.simulate._feeder_files})
-    found = run_stress(model, params.simulate, feeders, params.compute, events, seed, is_guided=not random)
+    searches = []
+    for model in models:
+        searches.append(run_stress(model, params.simulate, feeders, params.compute, events, seed, is_guided=not random))
+        if not as_json:
+            _print_causes(searches[-1])
     if as_json:
-        print(json.dumps(found, indent=2))
-    else:
-        _print_causes(found)
+        # The shape follows from the flags, whatever the files hold.
+        print(json.dumps(searches if len(detector or ()) > 1 else searches[0], indent=2))
 
 
 def _print_causes(found: dict[str, Any]) -> None:

@@ -24,7 +24,7 @@ def typetest(
     from ..project import Project
 
     project = Project.around_here()
-    models = find_models(project, list(dict.fromkeys(detector or ())))
+    models = find_models(project, detector or ())
     if not models:
         raise InputError("No detector is trained yet. Run 'dvc repro', or give --detector a model file.")
     by_model = run_type_tests(models, params_at_hand(project).compute, write)

@@ -25,19 +25,26 @@ def stage(name: Annotated[Stage, Argument(metavar="STAGE")]) -> None:
 def trial(
     events: Annotated[int, Option(min=1, help="How many fresh events to simulate.")] = 54_000,
     detector: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended.")
+        list[str] | None,
+        Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended, beside shipped."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Score detectors on many fresh events, without storing their waveforms. It resumes if interrupted."""
     from ...evaluation.model_card import percent_with_interval
+    from .._beside_shipped import compare, print_warnings, shipped_beside
+    from .._shipped import is_shipped
     from ..catalog import find_models
     from ..params import load_params
     from ..project import RECOMMENDED, Project
     from ..trial import run_trial
 
     project = Project.around_here()
-    metrics = run_trial(project, load_params(project.params), find_models(project, detector or [RECOMMENDED]), events)
+    params = load_params(project.params)
+    models = {model.name: model for model in find_models(project, detector or [RECOMMENDED])}
+    if not detector and not is_shipped(models[RECOMMENDED]):
+        models |= shipped_beside(project, params)
+    metrics = run_trial(project, params, list(models.values()), events)
     lines = {
         name: ", ".join(
             [
@@ -50,6 +57,7 @@ def trial(
         for name, m in metrics.items()
     }
     print_facts(metrics if as_json else lines, as_json)
+    print_warnings(compare(models, metrics, {}).values())
 
 
 def export(
@@ -69,17 +77,20 @@ def export(
     max_flash_kb: Annotated[float, Option(help="Refuse a C model whose data is larger.")] = 1024,
 ) -> None:
     """Build the relay package of a detector."""
+    from .._names import told_apart
     from ..cards import card_of, combine
-    from ..catalog import find_models
+    from ..catalog import _models_by_word
     from ..project import RECOMMENDED, Project
 
     project = Project.around_here()
     if run:
         from ..mlflow_store import model_of_run
 
-        chosen = [model_of_run(project, run, name) for name in detector or [None]]
+        chosen = [model_of_run(project, run, name) for name in dict.fromkeys(detector or [None])]
     else:
-        chosen = [(model, card_of(project, model)) for model in find_models(project, detector or [RECOMMENDED])]
+        # A card is filed under the name that its model was scored by.
+        found = _models_by_word(project, detector or [RECOMMENDED])
+        chosen = [(model, card_of(project, found[word])) for word, model in told_apart(found).items()]
     model, card = combine(chosen)
     if target == "c":
         from ..firmware.package import build_c_package

@@ -8,6 +8,7 @@ from ...simulator.settings import ISLAND_KINDS, OPEN_PHASE
 from .._dvc.pipeline_files import upgrade_pipeline_files
 from .._dvc.stamps import write_stamps
 from .._feeders import load_feeders
+from .._starting_point import starting_point
 from ..labels import read_labels
 from ..params import Params
 from ..project import Project
@@ -23,6 +24,8 @@ def run(project: Project, params: Params) -> None:
         raise InputError(f"{project.params}: simulate.events is too few to put both classes in every split. Raise it.")
     if params.recordings.use != "none":
         read_labels(project, params)
+    for name in params.detectors:
+        starting_point(project, params, name)
     upgrade_pipeline_files(project)
     write_stamps(project, params)
     # The stages of a dvc.yaml of format 1 wait for this file.

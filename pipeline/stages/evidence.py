@@ -21,6 +21,7 @@ from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot
 from ...simulator.settings import EventSettings
 from .._feeders import load_feeders
+from .._starting_point import starting_point
 from .._training import train_on_project
 from ..dataset_files import _Split, load_split
 from ..parallel import Job, map_shards
@@ -38,7 +39,9 @@ def _without_feeder(project: Project, params: Params, feeder: str, train_events:
         return (table["feeder"] != feeder).to_numpy()
 
     recipe = params.recipe(params.evidence.detector)
-    detector, _ = train_on_project(project, recipe, params.sample, params.security_target, train_events, others)
+    # The shipped model has learned from no feeder file, so the feeder stays unseen.
+    start, _ = starting_point(project, params, params.evidence.detector)
+    detector, _ = train_on_project(project, recipe, params.sample, params.security_target, train_events, others, start)
     test = _Split(project, "test")
     return test.load(np.flatnonzero(~others(test.table.head(_TEST_EVENTS)))).outcomes(detector)
 

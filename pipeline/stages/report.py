@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...evaluation.report import Findings, render_report
 from ...records.files import write_text
-from ...relay.model_file import load_model
+from .._beside_shipped import compare_results, scored_models
 from .._stress_results import read_stress
 from .._typetest_results import read_results
 from ..dataset_files import describe_events
@@ -16,7 +16,7 @@ from ..project import Project
 
 def run(project: Project, params: Params) -> None:
     trips = pd.read_csv(project.trips, dtype={"feeder": str})
-    models = {name: load_model(project.model(name)) for name in params.detectors}
+    models = scored_models(project, params)
     evidence = json.loads(project.evidence.read_text())
     findings = Findings(
         describe_events(trips),
@@ -28,5 +28,6 @@ def run(project: Project, params: Params) -> None:
         models,
         read_results(project, models),
         read_stress(project, models[evidence["detector"]]),
+        list(compare_results(project, models).values()),
     )
     write_text(project.report, render_report(findings))

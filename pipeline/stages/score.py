@@ -21,10 +21,11 @@ from ...models.dataset import Events, Outcomes
 from ...models.thresholds import Levels, by_stretch
 from ...records.files import atomic_path, write_json, write_table, write_text
 from ...relay.detector import Detector, first_time_s
-from ...relay.model_file import Model, load_model
+from ...relay.model_file import Model
 from ...relay.scored import Scored
 from ...simulator._drawn.names import group_of
 from ...simulator.settings import OPEN_PHASE
+from .._beside_shipped import compare, compare_results, models_to_score, print_warnings
 from .._shell import command_line
 from .._stress_results import read_stress
 from .._typetest_results import read_results
@@ -132,7 +133,7 @@ def run(project: Project, params: Params) -> None:
     table, frames = open_split(project, "test")
     bands_pu = Dataset.open(project.features).manifest["settings"]["operating_point"]["mismatch_bands_pu"]
     table = _with_groups(at_opening(table), bands_pu, params)
-    models = {name: load_model(project.model(name)) for name in params.detectors}
+    models = models_to_score(project, params)
     outcomes, curves = _score(models, table, frames, params)
 
     zones = {name: zone for name, outcome in outcomes.items() if (zone := zone_of(table, outcome, bands_pu[-1]))}
@@ -162,11 +163,14 @@ def run(project: Project, params: Params) -> None:
     save(evidence_plots.zones(zones), project.plots / "zones.png")
     save(evidence_plots.trade(metrics, curves), project.plots / "trade_off.png")
     write_json(project.metrics, metrics)
+    print_warnings(compare_results(project, models).values())
 
 
 def _write_cards(project: Project, models: dict[str, Model], metrics: dict[str, Metrics], tested_on: str) -> None:
     type_tests = read_results(project, models)
+    comparisons = compare(models, metrics, type_tests)
     with atomic_path(project.cards) as folder:
         for name, model in models.items():
-            card = model_card(model, metrics[name], tested_on, type_tests.get(name), read_stress(project, model))
+            stress = read_stress(project, model)
+            card = model_card(model, metrics[name], tested_on, type_tests.get(name), stress, comparisons.get(name))
             write_text(folder / card_name(model), card)

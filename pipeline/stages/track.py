@@ -2,6 +2,7 @@
 
 import sys
 
+from .._beside_shipped import compare_results, print_warnings, scored_models
 from ..params import Params
 from ..project import Project
 from ..tracking import log_results
@@ -12,3 +13,5 @@ def run(project: Project, params: Params) -> None:
     # A project from an older release lists this file as an output. With a server, or in an experiment's
     # scratch folder, nothing else creates it; empty, it is still a valid database.
     (project.root / "mlflow.db").touch()
+    # This stage ends every `dvc repro`, when the score stage has scrolled away or has not run.
+    print_warnings(compare_results(project, scored_models(project, params)).values())

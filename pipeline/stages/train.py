@@ -12,10 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ...evaluation._fine_tuning import describe_fine_tuning
 from ...models.settings import fixed_detector
 from ...records.errors import InputError
-from ...relay.model_file import Model, model_to_json, save_model
+from ...relay.model_file import Model, load_model, model_to_json, save_model
+from ...relay.network import Network
 from .._dvc.code import stage_software
+from .._names import content_of
+from .._starting_point import starting_point
 from ..dataset_files import Dataset, data_hash
 from ..parallel import map_shards
 from ..params import Params
@@ -24,11 +28,15 @@ from ..project import Project
 _SEAL = "inputs_hash"
 
 
-def _train(project: Project, params: Params, name: str, provenance: dict[str, Any], inputs: str) -> None:
+def _train(
+    project: Project, params: Params, name: str, provenance: dict[str, Any], inputs: str, start: Network | None
+) -> None:
     from .._training import train_on_project
 
     try:
-        detector, notes = train_on_project(project, params.recipe(name), params.sample, params.security_target)
+        detector, notes = train_on_project(
+            project, params.recipe(name), params.sample, params.security_target, start=start
+        )
     except InputError as error:
         raise InputError(f"detectors.{name}: {error}") from None
     _save(project, Model(name, detector, provenance | notes), inputs)
@@ -70,20 +78,33 @@ def _remove_dropped_models(project: Project, params: Params) -> None:
 def run(project: Project, params: Params) -> None:
     data = {"data_hash": data_hash(project, ["train"]), "simulate": Dataset.open(project.features).manifest["settings"]}
     software, training = stage_software("train"), [params.sample.model_dump(), params.security_target]
-    jobs, changed = [], []
+    jobs, changed, fine_tuned = [], [], []
     for name, entry in params.detectors.items():
         detector = fixed_detector(params.recipe(name))
         provenance = {"islanding_version": __version__, "recipe": entry} | ({} if detector else data)
+        start, obstacle = starting_point(project, params, name)
+        if start:
+            provenance["start_hash"] = hashlib.sha256(content_of(Model(name, start)).encode()).hexdigest()[:16]
         inputs = json.dumps([name, provenance, software, None if detector else training])
         if _is_current(project, name, inputs):
             continue
         changed.append(name)
+        if start:
+            fine_tuned.append(name)
+        if obstacle:
+            print(
+                f"{name} cannot start from the shipped model, since {obstacle}. "
+                "It is trained from scratch, which needs thousands of events.",
+                file=sys.stderr,
+            )
         if detector:
             _save(project, Model(name, detector, provenance), inputs)
         else:
-            jobs.append((project, params, name, provenance, inputs))
+            jobs.append((project, params, name, provenance, inputs, start))
     print(
         f"Training: {', '.join(changed) or 'none'}. Unchanged: {len(params.detectors) - len(changed)}.", file=sys.stderr
     )
     map_shards(_train, jobs, params.compute.but(scheduler=None), "Training")
+    for name in fine_tuned:
+        print(f"{name}: {describe_fine_tuning(load_model(project.model(name)).provenance)}", file=sys.stderr)
     _remove_dropped_models(project, params)

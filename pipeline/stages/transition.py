@@ -11,6 +11,7 @@ from ...studies.transition.monte_carlo import Study, run_study
 from ...studies.transition.plots import study_figure
 from ...studies.transition.settings import TransitionSettings
 from ...studies.transition.watchers import Scheme, built_in_scheme
+from .._names import content_of, distinct_names
 from ..catalog import find_feeder, find_models
 from ..parallel import map_shards
 from ..params import Compute, Params
@@ -20,14 +21,17 @@ from ..study_folder import log_study_folder, study_folder
 
 def find_schemes(project: Project, settings: TransitionSettings) -> dict[str, Scheme]:
     schemes: dict[str, Scheme] = {}
-    for name in settings.detectors:
+    named: dict[str, tuple[str, str]] = {}
+    for word in dict.fromkeys(settings.detectors):
         try:
-            scheme = built_in_scheme(name, settings.hybrid) or find_models(project, [name])[0].detector
+            if built_in := built_in_scheme(word, settings.hybrid):
+                schemes[word], named[word] = built_in, (word, word)
+            else:
+                [model] = find_models(project, [word])
+                schemes[word], named[word] = model.detector, (Path(word).stem, content_of(model))
         except InputError as error:
             raise InputError(f"{error} There are also hybrid and transfer_trip_50ms, with any delay.") from None
-        label = Path(name).stem
-        schemes[name if label in schemes else label] = scheme
-    return schemes
+    return {name: schemes[word] for word, name in distinct_names(named).items()}
 
 
 def study_transition(project: Project, feeder: Feeder, settings: TransitionSettings, compute: Compute) -> Study:

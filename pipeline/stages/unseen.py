@@ -29,6 +29,7 @@ def _without_family(project: Project, params: Params, family: str) -> Metrics:
         return np.array([family not in names.split(SEPARATOR) for names in _column(table, "families")])
 
     recipe = params.recipe(params.evidence.detector)
+    # It trains from scratch, since the shipped model has seen every family.
     detector, _ = train_on_project(project, recipe, params.sample, params.security_target, choose=others)
     trips_s, tables = [], []
     for name in ("train", "validation", "test"):

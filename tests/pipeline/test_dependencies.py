@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from helpers import DATA, ROOT, edit_params, run
+from islanding.pipeline import _shipped
 from islanding.pipeline._dvc import code
 from islanding.pipeline._dvc.code import is_code, shipped_stages
 from islanding.pipeline._dvc.launch import STAGES
@@ -101,6 +102,15 @@ def test_a_file_that_a_parameter_names_is_watched(project):
     before = stamps(project)
     append(project.parent / "load.csv", "2\n")
     assert changed(before, stamps(project)) == {"transition"}
+
+
+def test_another_shipped_model_stales_a_projects_results_and_none_of_a_clones(project, source, monkeypatch):
+    before = stamps(project), stamps(source)
+    (source / "data/shipped").mkdir()
+    (source / "data/shipped/recommended.json").write_text("another")
+    monkeypatch.setattr(_shipped, "PACKAGE_ROOT", source)
+    assert changed(before[0], stamps(project)) == {"train", "typetest", "score", "evidence", "report", "track"}
+    assert stamps(source) == before[1]
 
 
 def test_a_copy_of_the_source_runs_its_own_code_on_every_worker(source):

@@ -1,5 +1,6 @@
 """A real project on a small profile: `dvc repro`, MLflow and the exported wheel. The tests run in order."""
 
+import hashlib
 import html
 import json
 import re
@@ -16,6 +17,7 @@ from helpers import ROOT, edit_params, run
 from islanding.features.extractor import extract
 from islanding.pipeline._dvc.code import shipped_stages
 from islanding.pipeline._dvc.pipeline_files import _outputs
+from islanding.pipeline.cards import card_of
 from islanding.pipeline.dataset_files import Dataset, data_hash
 from islanding.pipeline.firmware.package import build_c_package
 from islanding.pipeline.firmware.parity import compare
@@ -29,6 +31,8 @@ from islanding.relay.model_file import load_model
 from stage_imports import has_code, unlisted
 
 DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
+SCORED = [*DETECTORS, "shipped"]
+SHIPPED = "data/shipped/recommended.json"
 
 
 def shrink(params):
@@ -39,7 +43,6 @@ def shrink(params):
     params["sample"]["train"] = 40
     # So few events leave a network no trip at the shipped target.
     params["security_target"] = 0.9
-    params["reproduce"]["studies"] = []
     params["detectors"] = {name: params["detectors"][name] for name in DETECTORS}
     params["detectors"]["damicore_5"]["windows"] = 200
     params["detectors"]["recommended"]["epochs"] = 6
@@ -65,6 +68,9 @@ def assert_lists_what_it_read(project, name):
     read = {file for file in read if not file.endswith(".py") or has_code(file)}
     listed = [entry.replace("${evidence.detector}", "recommended") for entry in stage["deps"]]
     listed = [entry.replace("${recordings.folder}", "data/recordings") for entry in listed]
+    # The shipped model lies outside the project, so only the stamp can stand for it.
+    digest = hashlib.sha256((ROOT / SHIPPED).read_bytes()).hexdigest()[:16]
+    listed += [SHIPPED] * (digest in (project / f"data/stamps/{name}.txt").read_text())
     assert unlisted(read, listed + _outputs(stage)) == [], name
     # No result depends on `compute`.
     assert set(trace["keys"]) - {"compute"} <= {key.split(".")[0] for key in stage.get("params", ())}, name
@@ -105,7 +111,7 @@ def scored_records(project):
 
 def test_metrics_follow_from_the_trips(project, scored_records):
     metrics = json.loads((project / "reports/metrics.json").read_text())
-    assert set(metrics) == set(DETECTORS)
+    assert set(metrics) == set(SCORED)
     islands, others = (scored_records[scored_records["island_s"].notna() == side] for side in (True, False))
     open_phases = Dataset.open(project / "data/events").table.query("kind == 'open_phase' and split == 'test'")
     for name, figures in metrics.items():
@@ -148,6 +154,23 @@ def test_mlflow_has_a_child_for_each_detector(project):
         assert scores == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
         assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
         assert child.data.tags["data_hash"] == data_hash(Project(project))
+
+
+def test_the_theses_tables_are_left_out(project):
+    assert not list(project.glob("reports/reproduction/*.md"))
+    assert not runs(project, "tags.stage = 'reproduction'")
+
+
+def test_the_shipped_model_is_the_start_and_stands_beside_the_projects_own(project):
+    model = load_model(project / "data/models/recommended.json")
+    assert model.provenance["fine_tuning"]["thresholds"] in ("kept", "raised")
+    shipped = json.loads((project / "reports/metrics.json").read_text())["shipped"]
+    detected = f"{round(shipped['dependability'] * shipped['islands'])} of {shipped['islands']} "
+    card = card_of(Project(project), model)
+    assert f"| shipped | {detected}" in card
+    assert "too few to show 90% security" in card
+    assert f"<td>shipped</td><td>{detected}" in (project / "reports/report.html").read_text()
+    assert parents(project)[0].data.metrics["shipped.dependability"] == shipped["dependability"]
 
 
 def test_a_registered_model_trips_as_scored(project, scored_records):
@@ -218,7 +241,7 @@ def test_the_wheel_carries_its_card(project):
 
 def test_the_type_tests_reach_the_report_mlflow_and_the_cards(project):
     results = json.loads((project / "reports/typetest.json").read_text())
-    assert list(results) == DETECTORS
+    assert list(results) == SCORED
     assert 0 < results["rocof_1"]["passed"] < results["rocof_1"]["total"]
     page = (project / "reports/report.html").read_text()
     for name, result in results.items():
@@ -286,7 +309,7 @@ def test_a_deleted_database_comes_back_with_the_study(project):
     (project / "mlflow.db").unlink()
     assert "track" in repro(project)
     count = "import sqlite3; print(sqlite3.connect('mlflow.db').execute('select count(*) from runs').fetchone()[0])"
-    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 2 + len(DETECTORS)
+    assert int(run(sys.executable, "-c", count, cwd=project).stdout) == 2 + len(SCORED)
 
 
 def test_a_mistyped_parameter_stops_all_work(project):

@@ -6,6 +6,7 @@ import typer
 
 from ... import __version__
 from . import (
+    _assess,
     _promote,
     _stress,
     _typetest,
@@ -24,6 +25,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     projects.init,
     feeders.import_feeder,
+    _assess.assess,
+    _assess.reduce,
     simulation.simulate,
     simulation.event,
     recordings.inspect,

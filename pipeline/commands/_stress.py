@@ -21,6 +21,7 @@ def stress(
     as_json: AsJson = False,
 ) -> None:
     """Search the plausible events for a detector's false trips and missed islands."""
+    from ...simulator._reduction.reduce import reduced_if_large
     from .._feeders import Feeders
     from .._stress_runs import run_stress
     from ..catalog import find_feeder, find_models, params_at_hand
@@ -28,7 +29,7 @@ def stress(
 
     project = Project.around_here()
     params, models = params_at_hand(project), find_models(project, detector or [RECOMMENDED])
-    feeders = Feeders({name: find_feeder(project, name) for name in params.simulate._feeder_files})
+    feeders = Feeders({name: reduced_if_large(find_feeder(project, name)) for name in params.simulate._feeder_files})
     searches = []
     for model in models:
         searches.append(run_stress(model, params.simulate, feeders, params.compute, events, seed, is_guided=not random))
@@ -64,6 +65,7 @@ def stress_event(
 ) -> None:
     """Write an event that `islanding stress` found as a record."""
     from ...records.io import writer_for
+    from ...simulator._reduction.reduce import reduced_if_large
     from ...studies._stress.cases import case_of
     from ...studies._stress.knobs import Space
     from ..catalog import find_feeder, params_at_hand
@@ -72,7 +74,7 @@ def stress_event(
     write, project = writer_for(output), Project.around_here()
     settings = params_at_hand(project).simulate
     case = case_of(feeder, code, settings)
-    record, row = case.run(find_feeder(project, feeder), Space(settings, case.is_island))
+    record, row = case.run(reduced_if_large(find_feeder(project, feeder)), Space(settings, case.is_island))
     write(output, record)
     if detector or plot:
         recordings.replay([output], detector, plot, as_json=as_json)

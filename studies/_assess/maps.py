@@ -1,0 +1,75 @@
+"""Run-on times over the plane of mismatches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+
+from ...evaluation.figures import RED, as_text
+from ...simulator.settings import DEADLINE_S
+from .findings import SwitchFindings
+from .sweep import longest_at_each, nearest_run_on_s, unwarped, warped
+
+_BOUNDS_S = (0, 0.25, 0.5, 1.0, 1.5, DEADLINE_S, DEADLINE_S + 1)
+_COLOURS = ListedColormap([*colormaps["Blues"](np.linspace(0.12, 0.9, len(_BOUNDS_S) - 2)), RED]).with_extremes(
+    bad="white"
+)
+_PIXELS, _EDGE = 200, 0.35
+_TICKS_PCT = (5, 20, 100, 500, 2000)
+_PAGE_INCHES = 9.0
+
+
+def run_on_maps(switch: SwitchFindings, names: Sequence[str], columns: int) -> Figure:
+    """Each point takes the colour of the nearest mismatch that was tried. Hatching keeps the zone visible in grey."""
+    rows, aims = -(-len(names) // columns), np.array([case.aim_pu for case in switch.cases])
+    figure = Figure(figsize=(_PAGE_INCHES, rows * (_PAGE_INCHES - 1.4) / columns + 0.75), layout="constrained")
+    panels = np.ravel(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False))
+    x, y = (_even_axis(values) for values in (aims.real, aims.imag))
+    times_s = nearest_run_on_s(switch.cases, names, unwarped(x) + 1j * unwarped(y)[:, None], only_simulated=False)
+    style = {"cmap": _COLOURS, "norm": BoundaryNorm(_BOUNDS_S, _COLOURS.N), "extent": (x[0], x[-1], y[0], y[-1])}
+    for axes, name in zip(panels, names, strict=False):
+        shown_s = np.where(times_s[name] > DEADLINE_S, DEADLINE_S + 0.5, np.minimum(times_s[name], DEADLINE_S - 1e-9))
+        axes.imshow(shown_s, origin="lower", aspect="auto", interpolation="nearest", **style)
+        if (is_inside := times_s[name] > DEADLINE_S).any():
+            axes.contourf(x, y, is_inside, [0.5, 1.5], colors="none", hatches=["//"]).set_edgecolor("white")
+        points = np.array(list(longest_at_each(switch.cases, name)))
+        axes.plot(warped(points.real), warped(points.imag), ".", color="black", markersize=6 / columns)
+        axes.set_title(as_text(name), fontsize=10)
+        _mark(axes, x, y, is_small=columns > 3)
+    for number, spare in enumerate(panels[len(names) :], len(names)):
+        spare.remove()
+        panels[number - columns].tick_params(labelbottom=True)
+    base = f"% of {switch.site.base_mva:.3g} MVA"
+    figure.supxlabel(f"active surplus at the switch, {base}", fontsize=10)
+    figure.supylabel("reactive surplus, %", fontsize=10)
+    bar = figure.colorbar(
+        panels[0].images[0], ax=list(panels[: len(names)]), ticks=[*_BOUNDS_S[:-1], DEADLINE_S + 0.5], aspect=15 * rows
+    )
+    bar.set_ticklabels([*(f"{bound:g}" for bound in _BOUNDS_S[:-1]), "over 2"])
+    bar.set_label("run-on time, s")
+    return figure
+
+
+def _even_axis(aims_pu: np.ndarray) -> np.ndarray:
+    least, most = warped(aims_pu.min()), warped(aims_pu.max())
+    edge = min(_EDGE, 0.1 * float(most - least)) or _EDGE
+    return np.linspace(least - edge, most + edge, _PIXELS)
+
+
+def _mark(axes: Axes, x: np.ndarray, y: np.ndarray, is_small: bool) -> None:
+    for axis, even in ((axes.xaxis, x), (axes.yaxis, y)):
+        ticks_pct = [
+            tick
+            for tick in sorted({0, *_TICKS_PCT, *(-t for t in _TICKS_PCT)})
+            if even[0] <= warped(tick / 100) <= even[-1]
+        ]
+        if len(ticks_pct) < 3:
+            ticks_pct = np.unique((100 * unwarped(even[[_PIXELS // 8, _PIXELS // 2, -_PIXELS // 8]])).round()).tolist()
+        axis.set_ticks(
+            warped(np.divide(ticks_pct, 100)), [f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks_pct]
+        )
+    axes.tick_params(labelsize=7 if is_small else 9)
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))

@@ -2,29 +2,30 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._wiring.phasors import drawn_over_nominal, leg_flows
-from ..elements import PHASES, Capacitor, Line, Load, LoadModel
+from .._wiring.phasors import leg_flows
+from ..elements import PHASES, Capacitor, Line
 from ..steady_state import SteadyState
 from .backbone import Backbone, matrices_of
 
 _LEGS = ("A", "B", "C", "AB", "BC", "CA")
-_ACROSS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [-1, 0, 1]])
-_LEAST_SHARE, _LEAST_KVA = 0.02, 1e-3
+#: The weights of A, B and C in each leg's voltage.
+ACROSS = dict(zip(_LEGS, np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [-1, 0, 1]]), strict=True))
+_LEAST_SHARE, LEAST_KVA = 0.02, 1e-3
 
 
 class Part(NamedTuple):
-    """What one leg of a load becomes at a kept bus. `rise` is the voltage there over the leg's own, in per unit."""
+    """What one leg of a load becomes at a kept bus. `own_pu` is its voltage, and `loss_kva` its lateral's share."""
 
     bus: str
     leg: str
     kva: complex
     share: float
-    rise: float
+    own_pu: float
+    loss_kva: complex
 
 
 class Mover:
@@ -33,7 +34,7 @@ class Mover:
     def __init__(self, state: SteadyState, backbone: Backbone, ratios: np.ndarray) -> None:
         self._state, self._backbone, self._ratios = state, backbone, ratios
         network, self._kv = state.network, state.feeder.bus_kv()
-        self._phasors_v = {bus: self._of_bus(state.phasors, bus) for bus in backbone.kept}
+        self.phasors_v = {bus: self._of_bus(state.phasors, bus) for bus in backbone.shares}
         self._leg_ratios = network.legs.incidence @ ratios
         self._leg_v, self._leg_a = leg_flows(state)
         self._first_legs = np.cumsum([0, *(len(load.legs) for load in state.feeder.loads)]).tolist()
@@ -43,12 +44,14 @@ class Mover:
         parts, load = [], self._state.feeder.loads[number]
         for row in range(self._first_legs[number], self._first_legs[number + 1]):
             ratios, own_pu = self._leg_ratios[row], abs(self._leg_v[row]) / self._nominal_v(load.bus, load.legs[0])
-            legs = _leg_shares(np.outer(ratios, ratios))
-            for bus, bus_share in self._backbone.shares[self._backbone.roots[load.bus]]:
-                kva = complex(ratios @ self._phasors_v[bus] * self._leg_a[row].conjugate()) / 1e3
+            legs, root = _leg_shares(np.outer(ratios, ratios)), self._backbone.roots[load.bus]
+            kva_per_v = complex(self._leg_a[row]).conjugate() / 1e3
+            loss_kva = complex(ratios @ self.phasors_v[root] - self._leg_v[row]) * kva_per_v
+            for bus, bus_share in self._backbone.shares[root]:
+                kva = complex(ratios @ self.phasors_v[bus]) * kva_per_v
                 for leg, leg_share in legs.items():
-                    share, rise = bus_share * leg_share, self.voltage_pu(bus, leg) / (own_pu or 1)
-                    parts.append(Part(bus, leg, kva * share, share / len(load.legs), rise))
+                    share = bus_share * leg_share
+                    parts.append(Part(bus, leg, kva * share, share / len(load.legs), own_pu, loss_kva * share))
         return parts
 
     def charging_kvar(self, lines: list[Line]) -> dict[tuple[str, str], float]:
@@ -66,7 +69,7 @@ class Mover:
         }
 
     def voltage_pu(self, bus: str, leg: str) -> float:
-        return float(abs(_ACROSS[_LEGS.index(leg)] @ self._phasors_v[bus])) / self._nominal_v(bus, leg)
+        return float(abs(ACROSS[leg] @ self.phasors_v[bus])) / self._nominal_v(bus, leg)
 
     def _nominal_v(self, bus: str, leg: str) -> float:
         return self._kv[bus] * 1e3 / (1 if len(leg) == 2 else math.sqrt(3))
@@ -87,46 +90,13 @@ def _leg_shares(admittance: np.ndarray) -> dict[str, float]:
     return {leg: float(power / powers.sum()) for leg, power in zip(_LEGS, powers, strict=True) if power}
 
 
-@dataclass
-class _Sum:
-    """The limits and the rectifiers' share are sums too, weighted by the size."""
-
-    kva: complex = 0j
-    size_kva: float = 0.0
-    min_pu: float = 0.0
-    max_pu: float = 0.0
-    rectifier_share: float = 0.0
-
-
-def equivalent_loads(mover: Mover, loads: dict[int, Load]) -> list[Load]:
-    """Loads that give reactive power stay apart from those that take it, since they follow frequency the other way."""
-    sums: defaultdict[tuple[str, str, LoadModel, bool], _Sum] = defaultdict(_Sum)
-    for number, load in loads.items():
-        for part in mover.parts_of(number):
-            total, size_kva = sums[part.bus, part.leg, load.model, load.kvar < 0], abs(part.kva)
-            total.kva += part.kva
-            total.size_kva += size_kva
-            total.min_pu += size_kva * load.min_pu * part.rise
-            total.max_pu += size_kva * load.max_pu * part.rise
-            total.rectifier_share += size_kva * load.rectifier_share
-    equivalents = []
-    for (bus, leg, model, _), total in sums.items():
-        if total.size_kva > _LEAST_KVA:
-            min_pu, max_pu = total.min_pu / total.size_kva, total.max_pu / total.size_kva
-            kva = total.kva / drawn_over_nominal(mover.voltage_pu(bus, leg), model, min_pu, max_pu)
-            keys = {"model": model, "rectifier_share": min(total.rectifier_share / total.size_kva, 1)}
-            keys |= {"min_pu": min_pu, "max_pu": max_pu} if model != "impedance" else {}
-            equivalents.append(Load(**_place(bus, leg), kw=max(kva.real, 0), kvar=kva.imag, **keys))
-    return equivalents
-
-
 def equivalent_capacitors(mover: Mover, numbers: range, lines: list[Line]) -> list[Capacitor]:
     """`numbers` are those of the state's loads that stand for capacitors."""
     kvars = defaultdict(float, mover.charging_kvar(lines))
     for part in (part for number in numbers for part in mover.parts_of(number)):
         kvars[part.bus, part.leg] -= part.kva.imag / mover.voltage_pu(part.bus, part.leg) ** 2
-    return [Capacitor(**_place(*place), kvar=kvar) for place, kvar in kvars.items() if kvar > _LEAST_KVA]
+    return [Capacitor(**keys_of(*place), kvar=kvar) for place, kvar in kvars.items() if kvar > LEAST_KVA]
 
 
-def _place(bus: str, leg: str) -> dict[str, Any]:
+def keys_of(bus: str, leg: str) -> dict[str, Any]:
     return {"bus": bus, "phases": leg, "connection": "delta" if len(leg) == 2 else "wye"}

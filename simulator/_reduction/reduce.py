@@ -7,8 +7,9 @@ from ..feeder import Feeder
 from ..generator import Generator
 from ..steady_state import NoSteadyState, SteadyState, solve_steady_state
 from .backbone import Backbone, Piece, find_backbone, matrices_of
-from .equivalents import Mover, equivalent_capacitors, equivalent_loads
+from .equivalents import Mover, equivalent_capacitors
 from .lumps import as_load, lumped, moved
+from .services import services
 from .transfer import Transfer
 
 #: Up to this many buses, a feeder is quick enough as it is.
@@ -39,8 +40,10 @@ def reduce_feeder(feeder: Feeder) -> Feeder:
     backbone, ratios = _backbone_of(state, {element.bus for element in (*units, *motors, *banks)})
     mover, first_unit = Mover(state, backbone, ratios), len(static) + len(small_banks)
     lateral_lines = [line for line in feeder.lines if _is_in_a_lateral(line, backbone)]
-    reduced = _network_of(state.feeder, backbone).but(
-        loads=(*equivalent_loads(mover, dict(enumerate(static))), *motors),
+    network, service = _network_of(state.feeder, backbone), services(mover, static, feeder.bus_kv())
+    reduced = network.but(
+        transformers=(*network.transformers, *service.transformers),
+        loads=(*service.loads, *motors),
         capacitors=(*banks, *equivalent_capacitors(mover, range(len(static), first_unit), lateral_lines)),
     )
     lumps = lumped([moved(unit, mover, number) for number, unit in enumerate(small_units, first_unit)], reduced)

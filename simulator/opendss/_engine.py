@@ -50,6 +50,7 @@ class Engine:
                 dss.Text.Command(f"set mode=snapshot maxiterations=200 maxcontroliter=200 tolerance={tolerance}")
                 script.solve()
                 if dss.Solution.Converged():
+                    script.place_buses_beside(self._master)
                     return _read_circuit(dss, tuple(script.missing))
         except (self._refusal, UnicodeDecodeError) as error:
             raise InputError(f"{self._master}: OpenDSS refuses it: {' '.join(str(error).split())}") from None

@@ -24,6 +24,7 @@ _ARGUMENT = re.compile(rf"(?:file\s*=\s*)?{_PATH}", re.IGNORECASE)
 _DATA_FILE = re.compile(rf"\b((?:csv|pqcsv|sng|dbl)?file\s*=\s*){_PATH}", re.IGNORECASE)
 _DATA_PATH = re.compile(rf"\bdatap\w*\s*=\s*{_PATH}", re.IGNORECASE)
 _OTHER_MODE = re.compile(r"\bmode\s*=\s*(?!\s|sn?a?p?\b|snapshot)", re.IGNORECASE)
+_COORDINATES = re.compile(r"bus_?(coord|xy).*\.(dat|csv|txt|dss)$", re.IGNORECASE)
 _TOO_MANY_CONTROL_ROUNDS = 485
 _DEEPEST = 40
 
@@ -34,7 +35,7 @@ class Script:
     def __init__(self, dss: Any, refusal: type[Exception]) -> None:
         self._dss, self._refusal = dss, refusal
         self._verbs = [dss.Executive.Command(k + 1).lower() for k in range(dss.Executive.NumCommands())]
-        self._folder = Path()
+        self._folder, self._has_placed = Path(), False
         self.missing: list[str] = []
 
     def play(self, path: Path, depth: int = 0) -> None:
@@ -56,6 +57,12 @@ class Script:
         except self._refusal as error:
             if error.args[0] != _TOO_MANY_CONTROL_ROUNDS:
                 raise
+
+    def place_buses_beside(self, master: Path) -> None:
+        """Many masters leave their coordinates to the script that draws them."""
+        if not self._has_placed:
+            for path in sorted(path for path in master.parent.iterdir() if _COORDINATES.search(path.name))[:1]:
+                self._place_buses("buscoords", quoted(path))
 
     def _obey(self, command: str, depth: int) -> None:
         start = _VERB.match(command)
@@ -93,6 +100,7 @@ class Script:
         return path
 
     def _place_buses(self, verb: str, arguments: str) -> None:
+        self._has_placed = True
         try:
             self._dss.Text.Command(f"{verb} {quoted(self._named_file(arguments))}")
         except (FileNotFoundError, self._refusal):

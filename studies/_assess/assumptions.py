@@ -93,6 +93,9 @@ def _protection(feeder: Feeder) -> str:
         if has_own_trips(feeder)
         else "The file gives none, so IEEE 1547-2018's category III defaults are taken."
     )
+    origin += (
+        " It senses the voltages between phases." if inverter else " It senses each phase to ground, at the relay."
+    )
     ceases = inverter and inverter.cessation
     return (
         f"{origin} It trips under {stages(trips.under_voltage_pu, 'pu')}; over {stages(trips.over_voltage_pu, 'pu')}; "
@@ -137,7 +140,7 @@ def _power_factor(found: Findings) -> str:
     least, most = found.terms.tangents(found.switches[0].islands[0].load_mva)
     last = ", and then the plant's reactive power moves" if holds_voltage(found.feeder.protected) else ""
     return (
-        f"The load's runs from {power_factor_in_words(most)} to {power_factor_in_words(least)}. Where that does not give a "
+        f"It runs from {power_factor_in_words(most)} to {power_factor_in_words(least)}. Where that does not give a "
         f"reactive mismatch, named capacitors are switched{last}."
     )
 

@@ -23,6 +23,10 @@ def listed(names: list[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
+def _switches(names: list[str]) -> str:
+    return f"switch{'es' * (len(names) > 1)} {listed(names)}"
+
+
 def headline(found: Findings) -> str:
     return _HEADLINES[found.verdict]
 
@@ -37,7 +41,7 @@ def _evidence(found: Findings) -> str:
         switches = [name for switch in found.switches if switch.missed(OWN) for name in switch.switches]
         return (
             f"With only its own protection, it ran on past 2 s in {found.missed(OWN):,} of {found.case_count:,} "
-            f"simulated islands, behind {listed(switches)}. The longest lasted {longest}."
+            f"simulated islands, behind {_switches(switches)}. The longest lasted {longest}."
         )
     simulated = (
         f"The longest run-on of {found.case_count:,} simulated islands is {longest}." if found.case_count else ""
@@ -72,8 +76,8 @@ def _remedies(found: Findings) -> list[str]:
     switches = [name for switch in found.switches if switch.missed(PROPOSED) for name in switch.switches]
     sentences = [
         f"A conventional relay is not enough: at the proposed settings it misses {found.missed(PROPOSED):,} of the "
-        f"{found.case_count:,} islands. Fit a transfer trip from {listed(switches)}, or another measure that does not "
-        "depend on a mismatch."
+        f"{found.case_count:,} islands. Fit a transfer trip from {_switches(switches)}, or another measure "
+        "that does not depend on a mismatch."
     ]
     if RECOMMENDED in found.relays:
         missed, tripped = found.missed(RECOMMENDED), len(found.security.false_trips[RECOMMENDED])
@@ -91,8 +95,8 @@ def _of_the_year(found: Findings) -> list[str]:
     switch = max(exposed, key=lambda each: each.exposures[PROPOSED])
     share, at_worst = switch.exposures[PROPOSED]
     return [
-        f"By the load table, the island behind {switch.switches[0]} is inside that relay's zone of non-detection for "
-        f"{share:.1%} of the year, and for {at_worst:.1%} if the power factor is always the worst."
+        f"By the load table, the island behind {switch.switches[0]} is inside the conventional relay's zone of "
+        f"non-detection for {share:.1%} of the year, and for {at_worst:.1%} if the power factor is always the worst."
     ]
 
 

@@ -18,6 +18,7 @@ _COLOURS = (BLUE, ORANGE, PURPLE, SKY)
 #: With fewer of the three-phase buses placed, the feeder is drawn as a tree.
 _LEAST_PLACED_SHARE = 0.5
 _MOST_NAMED_BUSES = 40
+_TALLEST_INCHES = 4.6
 Places = dict[str, tuple[float, float]]
 
 
@@ -30,11 +31,13 @@ def is_geographic(feeder: Feeder) -> bool:
 
 
 def feeder_figure(found: Findings) -> Figure:
-    feeder = found.feeder
+    feeder, is_placed = found.feeder, is_geographic(found.feeder)
     walk = [(near, far) for _, near, far in feeder.walk_from(feeder.source.bus)]
-    places = _filled(feeder, walk) if is_geographic(feeder) else _as_tree(feeder, walk)
+    places = _filled(feeder, walk) if is_placed else _as_tree(feeder, walk)
     rows = len({y for _, y in places.values()})
-    figure = Figure(figsize=(9, 6 if is_geographic(feeder) else min(2 + 0.3 * rows, 6)), layout="constrained")
+    figure = Figure(
+        figsize=(9, _TALLEST_INCHES if is_placed else min(1.6 + 0.3 * rows, _TALLEST_INCHES)), layout="constrained"
+    )
     axes, islands, phases = (
         figure.subplots(),
         {each.switch: each.buses for each in islands_of(feeder)},
@@ -42,7 +45,8 @@ def feeder_figure(found: Findings) -> Figure:
     )
     zones = {bus: number for number, switch in enumerate(found.switches, 1) for bus in islands[switch.switches[0]]}
     colours = [GREY, *(_COLOURS[number % len(_COLOURS)] for number in range(len(found.switches)))]
-    segments = [(places[near], places[far]) for near, far in walk]
+    corners = {far: places[near] if is_placed else (places[near][0], places[far][1]) for near, far in walk}
+    segments = [(places[near], corners[far], places[far]) for near, far in walk]
     widths = [1.8 if phases[far] == PHASES else 0.6 for _, far in walk]
     axes.add_collection(
         LineCollection(segments, colors=[colours[zones.get(far, 0)] for _, far in walk], linewidths=widths)
@@ -78,10 +82,10 @@ def feeder_figure(found: Findings) -> Figure:
     for bus in places if len(places) <= _MOST_NAMED_BUSES else ():
         if " past " not in bus:
             axes.annotate(as_text(bus), places[bus], (5, 7), textcoords="offset points", fontsize=8)
-    axes.set_aspect("equal" if is_geographic(feeder) else "auto")
+    axes.set_aspect("equal" if is_placed else "auto")
     axes.margins(0.08)
     axes.set_axis_off()
-    figure.legend(loc="outside lower center", ncols=3, fontsize=9, frameon=False)
+    figure.legend(loc="outside right center", fontsize=9, frameon=False)
     return figure
 
 

@@ -11,10 +11,11 @@ from ...simulator._islands import Island
 from ...simulator.feeder import Feeder
 from ...simulator.settings import DEADLINE_S
 from .conventional import Proposal
+from .plane import longest_at_each
 from .run_on import OWN, Watched
 from .screens import Screens
 from .site import Site
-from .sweep import Case, longest_at_each
+from .sweep import Case
 from .terms import Terms
 from .year import Exposure, Year
 

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from ...evaluation.figures import RED, as_text
 from ...simulator.settings import DEADLINE_S
 from .findings import SwitchFindings
-from .sweep import longest_at_each, nearest_run_on_s, unwarped, warped
+from .plane import longest_at_each, nearest_run_on_s, unwarped, warped
 
 _BOUNDS_S = (0, 0.25, 0.5, 1.0, 1.5, DEADLINE_S, DEADLINE_S + 1)
 _COLOURS = ListedColormap([*colormaps["Blues"](np.linspace(0.12, 0.9, len(_BOUNDS_S) - 2)), RED]).with_extremes(
     bad="white"
 )
 _PIXELS, _EDGE = 200, 0.35
-_TICKS_PCT = (5, 20, 100, 500, 2000)
+_TICKS_PCT, _FEW_TICKS_PCT = (5, 20, 100, 500, 2000), (10, 100, 1000)
 _PAGE_INCHES = 9.0
 
 
@@ -28,7 +28,7 @@ def run_on_maps(switch: SwitchFindings, names: Sequence[str], columns: int) -> F
     figure = Figure(figsize=(_PAGE_INCHES, rows * (_PAGE_INCHES - 1.4) / columns + 0.75), layout="constrained")
     panels = np.ravel(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False))
     x, y = (_even_axis(values) for values in (aims.real, aims.imag))
-    times_s = nearest_run_on_s(switch.cases, names, unwarped(x) + 1j * unwarped(y)[:, None], only_simulated=False)
+    times_s = nearest_run_on_s(switch.cases, names, unwarped(x) + 1j * unwarped(y)[:, None])
     style = {"cmap": _COLOURS, "norm": BoundaryNorm(_BOUNDS_S, _COLOURS.N), "extent": (x[0], x[-1], y[0], y[-1])}
     for axes, name in zip(panels, names, strict=False):
         shown_s = np.where(times_s[name] > DEADLINE_S, DEADLINE_S + 0.5, np.minimum(times_s[name], DEADLINE_S - 1e-9))
@@ -60,10 +60,11 @@ def _even_axis(aims_pu: np.ndarray) -> np.ndarray:
 
 
 def _mark(axes: Axes, x: np.ndarray, y: np.ndarray, is_small: bool) -> None:
+    sizes_pct = _FEW_TICKS_PCT if is_small else _TICKS_PCT
     for axis, even in ((axes.xaxis, x), (axes.yaxis, y)):
         ticks_pct = [
             tick
-            for tick in sorted({0, *_TICKS_PCT, *(-t for t in _TICKS_PCT)})
+            for tick in sorted({0, *sizes_pct, *(-size for size in sizes_pct)})
             if even[0] <= warped(tick / 100) <= even[-1]
         ]
         if len(ticks_pct) < 3:

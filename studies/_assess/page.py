@@ -86,16 +86,17 @@ def _screens(found: Findings) -> str:
     return _text(
         "A switch passes if the generation behind it is under two thirds of the least load. It also passes if the reactive "
         "power cannot balance within 1%, unless machines are over a quarter of the generation or the inverters' methods are "
-        "mixed. These screens follow Ropp and Ellis (Sandia, 2013)."
+        "mixed. These are the screens of Ropp and Ellis (Sandia, 2013), with their figures as commonly quoted."
     ) + _table(tables.screens(found))
 
 
 def _run_on(found: Findings, main: list[str]) -> str:
     lead = _text(
         "The surplus is what flows out through the switch before it opens. It is reached by moving the load, its power factor "
-        "and the output. Each dot is a surplus that was simulated at several loads and shares of motors, and the colour is the "
-        "longest run-on among them. The hatched area is the zone of non-detection, and white is what the site cannot reach or "
-        "what was not judged. The axes are stretched near the balance."
+        "and the output. Each dot is a surplus that was simulated, and the colour is the "
+        "longest run-on over the loads and shares of motors. The hatched area is the zone of non-detection, and white is what the site cannot reach or "
+        "what was not judged. The axes are stretched near the balance. A zone may reach as far as the next dot, and beyond the "
+        "map where it meets the edge."
     )
     return lead + "".join(_island(found, switch, number, main) for number, switch in enumerate(found.switches, 1))
 
@@ -128,7 +129,7 @@ def _worst(found: Findings, main: list[str]) -> str:
     ends_s = watched.run_on_s({name: found.relays[name] for name in main if name != OWN}, found.terms.breaker_s)
     surplus_kva = 1e3 * case.mismatch_pu * site.base_mva
     text = (
-        f"{site.island.switch} opens on {condition.level * site.load_mw:.3g} MW of load at a power factor of "
+        f"Switch {site.island.switch} opens on {condition.level * site.load_mw:.3g} MW of load at a power factor of "
         f"{power_factor_in_words(condition.tangent)}, {condition.motor_share:.0%} of it motors. The plant is at "
         f"{condition.output:.0%} of its power, and the surplus is {round(surplus_kva.real):,} kW and {round(surplus_kva.imag):,} kvar. "
         "Run-on: " + "; ".join(f"{name}, {seconds(end_s, LONG_WATCH_S)}" for name, end_s in ends_s.items()) + "."

@@ -24,7 +24,7 @@ OPENING_S = 0.5
 #: A sweep need only see past the deadline.
 WATCH_S = DEADLINE_S + 0.1
 INSTRUMENT = Instrument(snr_db=60, bits=16)
-_ARCING_S = 0.05
+_ARCING_S, _BEFORE_THE_END_S = 0.05, 0.02
 #: Most islands are over by this first look, and need not be run on.
 _FIRST_LOOK_S = 0.7
 #: An inverter that has ceased for this long, with no other to hold the voltage, stays off.
@@ -54,6 +54,12 @@ class Watched:
     frames: Frames
     opened_s: float
     ended_s: float
+
+    @property
+    def drift_hz(self) -> float:
+        """How far the frequency had gone from nominal, shortly before the end."""
+        last = np.searchsorted(self.frames.time_s, self.opened_s + self.ended_s - _BEFORE_THE_END_S) - 1
+        return float(self.frames.frequency_deviation_hz[last])
 
     def trip_s(self, detector: Detector) -> float:
         """A trip before the opening is a false one, and clears nothing."""

@@ -16,10 +16,11 @@ from . import agreement, disturbances
 from .conventional import Proposal, proposals
 from .dispatch import OPERATING_PU, dispatch
 from .findings import LONG_WATCH_S, PROPOSED, Findings, Security, SwitchFindings, Worst
+from .refinement import close_in, finer_aims, straddling_pairs
 from .run_on import OWN, watch_island
 from .screens import screen
 from .site import Site
-from .sweep import Case, finer_aims, grid_of, run_cases, variants_of
+from .sweep import Case, grid_of, run_cases, variants_of
 from .terms import Terms, with_own_protection
 from .year import Year, exposures
 
@@ -102,6 +103,11 @@ class Study:
         rows = [[[complex(p, q) for q in reactive] for p in active] for active, reactive in self._grids]
         relays = self._relays | {name: choice.relay for name, choice in candidates.items()}
         cases = self._run_rows(mapper, rows, relays, "Islands")
+        jobs = [
+            (n, (site, pair, relays)) for n, site in enumerate(self._sites) for pair in straddling_pairs(site, cases[n])
+        ]
+        for own, added in zip(cases, self._run_jobs(mapper, close_in, jobs, "Closing in on the balance"), strict=True):
+            own += added
         times_s = [case.run_on_s for own in cases for case in own if case.run_on_s]
 
         def shortfall(name: str) -> tuple[int, float]:
@@ -126,8 +132,18 @@ class Study:
             for row in filter(None, rows[number])
             for variant in variants_of(site)
         ]
+        return self._run_jobs(mapper, run_cases, jobs, label)
+
+    def _run_jobs(
+        self,
+        mapper: Mapper,
+        function: Callable[..., list[Case]],
+        jobs: Sequence[tuple[int, tuple[Any, ...]]],
+        label: str,
+    ) -> list[list[Case]]:
+        """Each job comes with its site's number."""
         cases: list[list[Case]] = [[] for _ in self._sites]
-        for (number, _), results in zip(jobs, mapper(run_cases, [job for _, job in jobs], label), strict=True):
+        for (number, _), results in zip(jobs, mapper(function, [job for _, job in jobs], label), strict=True):
             cases[number] += results
         return cases
 

@@ -1,24 +1,20 @@
-"""The islands that are simulated at one switch: a grid of mismatches, then more where the answer changes."""
+"""The islands that are simulated at one switch: a grid of mismatches, at a few loads and shares of motors."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...records.errors import InputError
 from ...relay.detector import Detector
-from ...simulator.settings import DEADLINE_S
 from .dispatch import can_operate, dispatch
 from .run_on import watch_island
 from .site import Condition, Site
 
 _ACTIVE_STEPS_PU = (0.04, 0.1, 0.22, 0.45, 0.9)
 _REACTIVE_STEPS_PU = (0.015, 0.05, 0.14, 0.35)
-#: Maps are even in the inverse hyperbolic sine of the mismatch over this, which is finest at the balance.
-_FINEST_PU = 0.02
 #: A lighter load is a case of its own if it is under this share of the heavier.
 _DISTINCT_LEVEL = 0.85
 _NEAR_PU, _NEAR_SHARE = 0.004, 0.1
@@ -43,19 +39,7 @@ class Case:
     mismatch_pu: complex = 0j
     condition: Condition | None = None
     run_on_s: Mapping[str, float] | None = None
-
-
-def warped(mismatch_pu: np.ndarray | float) -> np.ndarray:
-    return np.arcsinh(np.divide(mismatch_pu, _FINEST_PU))
-
-
-def unwarped(even: np.ndarray) -> np.ndarray:
-    return _FINEST_PU * np.sinh(even)
-
-
-def _between(one_pu: complex, other_pu: complex) -> complex:
-    ends = warped(np.array([[end.real, end.imag] for end in (one_pu, other_pu)]))
-    return complex(*unwarped(ends.mean(axis=0)).round(6))
+    drift_hz: float = 0.0
 
 
 def variants_of(site: Site) -> list[Variant]:
@@ -106,49 +90,4 @@ def _run_case(site: Site, aim_pu: complex, variant: Variant, relays: Mapping[str
     except InputError:
         return Case(aim_pu, variant, "diverged")
     run_on_s = watched.run_on_s(relays, site.terms.breaker_s)
-    return Case(aim_pu, variant, "simulated", found.mismatch_pu, found.condition, run_on_s)
-
-
-def longest_at_each(cases: Sequence[Case], name: str) -> dict[complex, float]:
-    """Return the longest run-on of the variants at each mismatch that was simulated."""
-    longest_s: dict[complex, float] = {}
-    for case in cases:
-        if case.run_on_s:
-            longest_s[case.aim_pu] = max(longest_s.get(case.aim_pu, 0), case.run_on_s[name])
-    return longest_s
-
-
-def finer_aims(cases: Sequence[Case], names: Sequence[str]) -> list[complex]:
-    """Halve the steps at the edges of each zone. Where there is no zone, halve them around the longest run-on."""
-    aims = []
-    for name in names:
-        longest_s = longest_at_each(cases, name)
-        if not longest_s:
-            continue
-        worst_pu = max(longest_s, key=lambda aim: (min(longest_s[aim], 2 * DEADLINE_S), -abs(aim)))
-        for one, other in _neighbours_in_line_with(worst_pu, list(longest_s)):
-            is_edge = (longest_s[one] > DEADLINE_S) != (longest_s[other] > DEADLINE_S)
-            if is_edge or (longest_s[worst_pu] <= DEADLINE_S and worst_pu in (one, other)):
-                aims.append(_between(one, other))
-    done = {case.aim_pu for case in cases}
-    return [aim for aim in dict.fromkeys(aims) if aim not in done]
-
-
-def _neighbours_in_line_with(centre_pu: complex, aims: list[complex]) -> Iterator[tuple[complex, complex]]:
-    row = sorted((aim for aim in aims if abs(aim.imag - centre_pu.imag) < 1e-5), key=lambda aim: aim.real)
-    column = sorted((aim for aim in aims if abs(aim.real - centre_pu.real) < 1e-5), key=lambda aim: aim.imag)
-    for line in (row, column):
-        yield from pairwise(line)
-
-
-def nearest_run_on_s(
-    cases: Sequence[Case], names: Sequence[str], mismatches_pu: np.ndarray, only_simulated: bool
-) -> dict[str, np.ndarray]:
-    """Read the maps at any mismatches. Unless `only_simulated`, they are NaN where the nearest aim was not simulated."""
-    from scipy.spatial import KDTree
-
-    aims = np.array(list(dict.fromkeys(case.aim_pu for case in cases if case.run_on_s or not only_simulated)))
-    tree = KDTree(warped(np.column_stack([aims.real, aims.imag])))
-    _, numbers = tree.query(warped(np.stack([mismatches_pu.real, mismatches_pu.imag], axis=-1)))
-    maps = {name: longest_at_each(cases, name) for name in names}
-    return {name: np.array([own.get(aim, np.nan) for aim in aims.tolist()])[numbers] for name, own in maps.items()}
+    return Case(aim_pu, variant, "simulated", found.mismatch_pu, found.condition, run_on_s, watched.drift_hz)

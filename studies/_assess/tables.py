@@ -12,18 +12,12 @@ from .run_on import OWN
 from .screens import Screens
 
 Row = dict[str, Any]
-_VERDICTS = {"screened_out": "screened out", "cleared": "cleared", "sustained": "sustained"}
 
 
-def _longest(times_s: list[float]) -> str:
-    if not times_s:
-        return "-"
-    return seconds(max(times_s)) if max(times_s) <= DEADLINE_S else f"over {DEADLINE_S:g} s"
-
-
-def _outcome(switch: SwitchFindings, name: str) -> str:
-    missed = switch.missed(name)
-    return f"{missed} over 2 s" if missed else f"longest {_longest(switch.times_s(name))}"
+def _outcome(times_s: list[float]) -> str:
+    if missed := sum(time_s > DEADLINE_S for time_s in times_s):
+        return f"{missed} last over 2 s"
+    return f"all end by {seconds(max(times_s))}" if times_s else "-"
 
 
 def summary(found: Findings, names: list[str]) -> list[Row]:
@@ -31,10 +25,10 @@ def summary(found: Findings, names: list[str]) -> list[Row]:
         {
             "island": number,
             "switches": ", ".join(switch.switches),
-            "verdict": _VERDICTS[switch.verdict],
+            "verdict": switch.verdict.replace("_", " "),
             "cases": len(switch.simulated),
         }
-        | {name: _outcome(switch, name) for name in names}
+        | {name: _outcome(switch.times_s(name)) for name in names}
         for number, switch in enumerate(found.switches, 1)
     ]
 
@@ -65,15 +59,15 @@ def _screen_row(name: str, each: Screens) -> Row:
 def _zone(zone: Zone | None) -> str:
     if zone is None:
         return "none found"
-    spans = [f"{100 * low:+.1f} to {100 * high:+.1f}%".replace("-", "\N{MINUS SIGN}") for low, high in zone]
-    return f"P {spans[0]}, Q {spans[1]}"
+    spans = [" to ".join(dict.fromkeys(f"{100 * edge + 0.0:.1f}" for edge in span)) for span in zone]
+    return f"P {spans[0]}%, Q {spans[1]}%".replace("-", "\N{MINUS SIGN}")
 
 
 def zones(switch: SwitchFindings, names: list[str]) -> list[Row]:
     rows = []
     for name in names:
         row = {"protection": name, "islands over 2 s": f"{switch.missed(name)} of {len(switch.simulated)}"}
-        row["they lie within"] = _zone(switch.zone(name))
+        row["surpluses at which they were found"] = _zone(switch.zone(name))
         if switch.exposures:
             share, at_worst = switch.exposures[name]
             row |= {"share of the year": f"{share:.1%}", "at the worst power factor": f"{at_worst:.1%}"}
@@ -90,10 +84,7 @@ def by_variant(switch: SwitchFindings, names: list[str]) -> list[Row]:
             "motors": f"{variant.motor_share:.0%}",
             "cases": len(times_s),
         }
-        for name in names:
-            missed = sum(each[name] > DEADLINE_S for each in times_s)
-            row[name] = f"{missed} over 2 s" if missed else f"longest {_longest([each[name] for each in times_s])}"
-        rows.append(row)
+        rows.append(row | {name: _outcome([each[name] for each in times_s]) for name in names})
     return rows
 
 

@@ -18,7 +18,7 @@ _LIVE_PU = 0.3
 
 def waveform_figure(watched: Watched, ends_s: Mapping[str, float]) -> Figure:
     """`ends_s` are the run-on times to mark."""
-    figure = Figure(figsize=(9, 7.2), layout="constrained")
+    figure = Figure(figsize=(9, 6), layout="constrained")
     wave, voltage, frequency, power = figure.subplots(4, 1)
     record, frames = watched.record, watched.frames
     wave_s, time_s = record.time_s - watched.opened_s, frames.time_s - watched.opened_s

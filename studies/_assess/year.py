@@ -15,8 +15,9 @@ from ...simulator.settings import DEADLINE_S
 from ...simulator.steady_state import NoSteadyState, solve_steady_state
 from .._power_table import read_powers
 from .dispatch import surplus_mva
+from .plane import nearest_run_on_s
 from .site import Site
-from .sweep import Case, nearest_run_on_s
+from .sweep import Case
 
 _FEWEST_ROWS = 24
 #: Beyond this many times the file's load, or under its inverse, the unit is surely wrong.
@@ -26,7 +27,7 @@ _POWER_FACTORS = 41
 
 @dataclass(frozen=True)
 class Year:
-    """Rows are equally long. `levels` multiply the file's load, and `tangents` are its reactive power over its active."""
+    """Rows are equally long. `levels` multiply the file's load, and `tangents` are its Q over its P."""
 
     name: str
     levels: np.ndarray
@@ -85,10 +86,12 @@ def hourly_mismatches_pu(site: Site, year: Year, tangents: np.ndarray | float | 
 
 
 def exposures(site: Site, year: Year, cases: Sequence[Case], names: Sequence[str]) -> dict[str, Exposure]:
-    """Each row of the table takes the run-on of the nearest island that was simulated."""
+    """Each row is read off the maps or, where they are blank, the nearest islands that were simulated."""
     tangents = np.linspace(*site.terms.tangents(site.island.load_mva), _POWER_FACTORS)
     mismatches_pu = np.vstack([hourly_mismatches_pu(site, year), hourly_mismatches_pu(site, year, tangents[:, None])])
-    times_s = nearest_run_on_s(cases, names, np.nan_to_num(mismatches_pu), only_simulated=True)
+    points_pu = np.nan_to_num(mismatches_pu)
+    times_s, spare_s = (nearest_run_on_s(own, names, points_pu) for own in (cases, [c for c in cases if c.run_on_s]))
+    times_s = {name: np.where(np.isnan(times_s[name]), spare_s[name], times_s[name]) for name in names}
     are_inside = {name: np.isfinite(mismatches_pu) & (times_s[name] > DEADLINE_S) for name in names}
     return {name: Exposure(float(own[0].mean()), float(own.any(axis=0).mean())) for name, own in are_inside.items()}
 

@@ -41,11 +41,11 @@ class Zone:
 
 
 def zone_of(table: pd.DataFrame, outcomes: Outcomes, reach_pu: float) -> Zone | None:
-    """Return the zone within +-`reach_pu`, or None if no island has a known mismatch."""
+    """Return the zone within +-`reach_pu`, or None if no island has a known mismatch there."""
     points_pu = table[["dp_pu", "dq_pu"]].to_numpy(float)
     # After a fault, the mismatch before it says little.
     plain = (table["kind"] == "island").to_numpy() & ~outcomes.self_ended & np.isfinite(points_pu).all(axis=1)
-    if not plain.any():
+    if not (plain & (np.abs(points_pu) <= reach_pu).all(axis=1)).any():
         return None
     edges = np.linspace(-1, 1, _CELLS + 1) * np.arcsinh(reach_pu / FINE_PU)
     centres = np.stack(np.meshgrid(*[(edges[1:] + edges[:-1]) / 2] * 2), axis=-1)

@@ -98,7 +98,9 @@ def draw_point(
     least_deficit_mw = base_mw * ranges.load_scale[0] - neighbours_mw - high_mw
     is_in_band, flows = band != _ANY_BAND and least_deficit_mw < ranges.mismatch_bands_pu[band] * rating_mva, 0
 
-    for draw in range(2 * _MAX_DRAWS):
+    for draw in range(_MAX_DRAWS + _MAX_FLOWS_IN_A_BAND):
+        if flows == 2 * _MAX_FLOWS_IN_A_BAND:
+            break
         is_in_band &= draw < _MAX_DRAWS and flows < _MAX_FLOWS_IN_A_BAND
         mismatch_pu = _draw_mismatch(ranges.mismatch_bands_pu, band, rng) if is_in_band else 0j
         scale = rng.uniform(*ranges.load_scale)

@@ -56,6 +56,7 @@ _GROUPS = [
     *("earthing", "relay", "rough_recorder", "plant", "anti_islanding", "island_units"),
 ]
 _SHARD_EVENTS, _OPEN_PHASES_IN_SHARD, _CURVE_EVENTS = 100, 25, 2000
+_SPILL = 1.2
 
 
 def _score_shard(
@@ -119,9 +120,10 @@ def _with_groups(table: pd.DataFrame, bands_pu: list[float], params: Params) -> 
         largest_pu=largest_mismatch_pu(table),
         replay=[_replay_command(event, params.recordings.folder) for event in table.to_dict("records")],
     )
-    # A moving grid can carry a mismatch a little beyond the widest band.
-    banded_pu = table["largest_pu"].clip(upper=bands_pu[-1])
-    table["mismatch"] = pd.cut(banded_pu, [-1, *bands_pu], labels=labels).astype(object)
+    # A moving grid can carry a mismatch a little beyond the widest band. A small unit's is far beyond.
+    edges_pu = [-1, *bands_pu[:-1], _SPILL * bands_pu[-1], np.inf]
+    labels.append(f"over {bands_pu[-1]:.2f} pu")
+    table["mismatch"] = pd.cut(table["largest_pu"], edges_pu, labels=labels).astype(object)
     if "snr_db" in table:
         table["noise"] = [
             None if np.isnan(db) else f"{db // 10 * 10:.0f} to {db // 10 * 10 + 10:.0f} dB" for db in table["snr_db"]

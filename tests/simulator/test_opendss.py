@@ -84,7 +84,7 @@ def worst_error_pu(folder, text):
     save_feeder(folder / "f.yaml", import_feeder(folder / "m.dss").feeder)
     state, theirs = solve_steady_state(load_feeder(folder / "f.yaml")), opendss_voltages(folder / "m.dss")
     ours = {f"{bus}.{'ABC'.find(phase) + 1}": node for (bus, phase), node in state.network.nodes.items()}
-    assert {name for name in theirs if name not in ours} <= {"b.4", "house.1", "house.2"}
+    assert {name for name in theirs if name not in ours} <= {"b.4"}
     return max(
         abs(state.phasors[n] - theirs[name]) / state.network.node_base_v[n]
         for name, n in ours.items()
@@ -115,11 +115,13 @@ def test_random_radial_circuits(tmp_path_factory, seed):
 def test_the_command_accounts_for_every_change_and_its_feeder_islands(tmp_path):
     (tmp_path / "my circuit.dss").write_text(BASE + "".join(PARTS.values()))
     report = json.loads(run("islanding", "import-feeder", "my circuit.dss", "--json", cwd=tmp_path).stdout)
-    assert set(report["left_out"]) == {"capacitor.off", "load.house", "monitor.m"}
+    assert set(report["left_out"]) == {"monitor.m"}
     assert set(report["approximated"]) == {
-        *("regcontrol.ca", "regcontrol.cb", "transformer.lv", "load.odd", "line.tie", "recloser.r"),
-        *("pvsystem.pv", "generator.gen", "transformer.pole"),
+        *("capacitor.off", "transformer.lv", "load.odd", "line.tie", "recloser.r", "pvsystem.pv", "generator.gen")
     }
+    assert [each["switch"] for each in report["islanding_switches"]] == ["l1", "sw"]
+    assert report["kept_load_share"] == pytest.approx(1, abs=1e-4)
+    assert report["worst_fault_error"] < 1e-3
     made = run("islanding", "simulate", report["feeder"], "--breaker", "l1", "-o", "r.cfg", "--json", cwd=tmp_path)
     assert json.loads(made.stdout)["island_s"] == pytest.approx(0.5, abs=0.01)
     assert "exists" in run("islanding", "import-feeder", "my circuit.dss", cwd=tmp_path, ok=False).stderr

@@ -16,9 +16,9 @@ PROGRAM = Path(sys.executable).with_name("islanding")
 #: Each master file, the flags that place a generator, and the count of events.
 FEEDERS = {
     "13Bus/IEEE13Nodeckt.dss": ("--breaker 650632 --generator-bus 671 --mva 3", 3000),
-    "123Bus/IEEE123Master.dss": ("--generator-bus 67 --mva 3", 1500),
-    "ckt5/Master_ckt5.dss": ("--breaker mdv201_connector --generator-bus 63656 --mva 5", 100),
-    "8500-Node/Master.dss": ("--breaker hvmv_sub_connector --generator-bus l3081380 --mva 8", 60),
+    "123Bus/IEEE123Master.dss": ("--generator-bus 67 --mva 3", 2000),
+    "ckt5/Master_ckt5.dss": ("--breaker mdv201_connector --generator-bus 63656 --mva 5", 1000),
+    "8500-Node/Master.dss": ("--breaker hvmv_sub_connector --generator-bus l3081380 --mva 8", 600),
 }
 
 

@@ -13,7 +13,8 @@ from .backbone import Backbone, matrices_of
 
 _LEGS = ("A", "B", "C", "AB", "BC", "CA")
 #: The weights of A, B and C in each leg's voltage.
-ACROSS = dict(zip(_LEGS, np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [-1, 0, 1]]), strict=True))
+_LEG_WEIGHTS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [-1, 0, 1]])
+ACROSS: dict[str, np.ndarray] = dict(zip(_LEGS, _LEG_WEIGHTS, strict=True))
 _LEAST_SHARE, LEAST_KVA = 0.02, 1e-3
 
 

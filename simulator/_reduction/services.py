@@ -75,7 +75,8 @@ def _loads(bus: str, kv: float, outer_v: np.ndarray, inner_v: np.ndarray, gather
     loads = []
     for (leg, model, *_), rows in alike.items():
         table = np.array(rows)
-        min_pu, max_pu, rectifier_share = np.average(table[:, 1:].real, axis=0, weights=np.abs(table[:, 0])).tolist()
+        sizes_kva = np.abs(table[:, 0])
+        min_pu, max_pu, rectifier_share = np.average(np.real(table[:, 1:]), axis=0, weights=sizes_kva).tolist()
         kva = complex(table[:, 0].sum() * (ACROSS[leg] @ inner_v) / (ACROSS[leg] @ outer_v))
         kva /= drawn_over_nominal(voltages_pu[leg], model, min_pu, max_pu)
         keys = {"model": model, "rectifier_share": min(rectifier_share, 1)}

@@ -33,7 +33,7 @@ class Transfer:
         free = np.flatnonzero(~is_held)
         nodal = (incidence.T @ branches @ incidence).tocsr()[free]
         if len(free):
-            self.ratios[free] = solver_of(nodal[:, free] + _leak(base_v[free]))(-nodal @ self.ratios).real
+            self.ratios[free] = np.real(solver_of(nodal[:, free] + _leak(base_v[free]))(-nodal @ self.ratios))
         kv = feeder.bus_kv()
         root_v = np.array([kv[roots.get(bus, bus)] for bus in buses]) * 1e3 / np.sqrt(3)
         currents_a = np.abs(branches @ (incidence @ self.ratios)).max(axis=1)

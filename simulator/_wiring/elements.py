@@ -66,7 +66,7 @@ class WoundTransformer(Strict):
             raise ValueError("give every winding the same number of coils, one for each limb.")
         if len(self.x_pct) != (pairs := math.comb(len(self.windings), 2)):
             raise ValueError(f"x_pct needs {pairs} values, one for each two windings.")
-        if np.linalg.eigvalsh(self.leakage_pu().imag)[0] <= 0:
+        if np.linalg.eigvalsh(np.imag(self.leakage_pu()))[0] <= 0:
             raise ValueError("no transformer has these reactances together. Check that all are on the same mva.")
         return self
 
@@ -87,8 +87,9 @@ class WoundTransformer(Strict):
         first, *others = self.windings
         for bus, winding in {winding.bus: winding for winding in reversed(others)}.items():
             if bus != first.bus:
-                ratings = {"from_kv": first.bus_kv, "to_kv": winding.bus_kv}
-                yield Tie.model_construct(name=self.name, from_bus=first.bus, to_bus=bus, **ratings)
+                yield Tie.model_construct(
+                    name=self.name, from_bus=first.bus, to_bus=bus, from_kv=first.bus_kv, to_kv=winding.bus_kv
+                )
 
     def joined_nodes(self) -> Iterator[list[Node]]:
         for limb in range(len(self.windings[0].coils)):

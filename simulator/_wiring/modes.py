@@ -61,8 +61,8 @@ def _uncoupled(branches: list[Across], ohm: np.ndarray) -> list[Mode]:
 @lru_cache(maxsize=1024)
 def _diagonalised(packed_ohm: bytes, count: int) -> list[tuple[list[float], float, float]]:
     ohm = np.frombuffer(packed_ohm, complex).reshape(count, count)
-    whitening = np.linalg.inv(np.linalg.cholesky(ohm.real + ohm.imag))
-    x_shares, vectors = np.linalg.eigh(whitening @ ohm.imag @ whitening.T)
+    whitening = np.linalg.inv(np.linalg.cholesky(np.real(ohm) + np.imag(ohm)))
+    x_shares, vectors = np.linalg.eigh(whitening @ np.imag(ohm) @ whitening.T)
     weights = vectors.T @ whitening
     sizes = np.abs(weights).max(axis=1)
     modes = zip(weights, sizes.tolist(), np.clip(x_shares, 0, 1).tolist(), strict=True)

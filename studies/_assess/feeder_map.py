@@ -24,10 +24,8 @@ Places = dict[str, tuple[float, float]]
 
 def is_geographic(feeder: Feeder) -> bool:
     buses = [bus for bus, phases in feeder.bus_phases().items() if phases == PHASES]
-    return (
-        len(set(feeder.coordinates.values())) > 1
-        and np.mean([bus in feeder.coordinates for bus in buses]) >= _LEAST_PLACED_SHARE
-    )
+    placed = sum(bus in feeder.coordinates for bus in buses)
+    return len(set(feeder.coordinates.values())) > 1 and placed >= _LEAST_PLACED_SHARE * len(buses)
 
 
 def feeder_figure(found: Findings) -> Figure:

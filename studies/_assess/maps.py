@@ -27,7 +27,7 @@ def run_on_maps(switch: SwitchFindings, names: Sequence[str], columns: int) -> F
     rows, aims = -(-len(names) // columns), np.array([case.aim_pu for case in switch.cases])
     figure = Figure(figsize=(_PAGE_INCHES, rows * (_PAGE_INCHES - 1.4) / columns + 0.75), layout="constrained")
     panels = np.ravel(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False))
-    x, y = (_even_axis(values) for values in (aims.real, aims.imag))
+    x, y = (_even_axis(values) for values in (np.real(aims), np.imag(aims)))
     times_s = nearest_run_on_s(switch.cases, names, unwarped(x) + 1j * unwarped(y)[:, None])
     style = {"cmap": _COLOURS, "norm": BoundaryNorm(_BOUNDS_S, _COLOURS.N), "extent": (x[0], x[-1], y[0], y[-1])}
     for axes, name in zip(panels, names, strict=False):
@@ -36,7 +36,7 @@ def run_on_maps(switch: SwitchFindings, names: Sequence[str], columns: int) -> F
         if (is_inside := times_s[name] > DEADLINE_S).any():
             axes.contourf(x, y, is_inside, [0.5, 1.5], colors="none", hatches=["//"]).set_edgecolor("white")
         points = np.array(list(longest_at_each(switch.cases, name)))
-        axes.plot(warped(points.real), warped(points.imag), ".", color="black", markersize=6 / columns)
+        axes.plot(warped(np.real(points)), warped(np.imag(points)), ".", color="black", markersize=6 / columns)
         axes.set_title(as_text(name), fontsize=10)
         _mark(axes, x, y, is_small=columns > 3)
     for number, spare in enumerate(panels[len(names) :], len(names)):

@@ -48,6 +48,6 @@ def _nearest(aims_pu: list[complex], mismatches_pu: np.ndarray) -> np.ndarray:
     from scipy.spatial import KDTree
 
     def even(points_pu: np.ndarray) -> np.ndarray:
-        return warped(np.stack([points_pu.real, points_pu.imag], axis=-1))
+        return warped(np.stack([np.real(points_pu), np.imag(points_pu)], axis=-1))
 
     return np.asarray(KDTree(even(np.array(aims_pu))).query(even(mismatches_pu))[1])

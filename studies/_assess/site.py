@@ -153,7 +153,8 @@ class Site:
         feeder, phases, kv = self.feeder, self.feeder.bus_phases(), self.feeder.bus_kv()
         breaker = next(breaker for breaker in feeder.breakers if breaker.name == self.island.switch)
         head = breaker.to_bus if breaker.to_bus in self.island.buses else breaker.from_bus
-        paths, homes = {head: ()}, {head: head}
+        paths: dict[str, tuple[int, ...]] = {head: ()}
+        homes = {head: head}
         for number, (_, near, far) in enumerate(feeder.walk_from(head, [breaker.name])):
             paths[far] = (*paths[near], number)
             homes[far] = (

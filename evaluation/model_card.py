@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..relay._external import cannot_ship, external_members
 from ..relay.model_file import Model
 from ._comparison import Comparison
 from ._fine_tuning import describe_fine_tuning
@@ -37,6 +38,7 @@ def model_card(
         _WARNING,
         f"It is a detector of the kind `{model.detector.kind}`, and reads {reads}.",
     ]
+    sections += [cannot_ship(model.name, each.source, each.obstacle) for each in external_members(model.detector)]
     sections += ["## Trained on", _training(model.provenance), "## Scores"]
     if metrics is None:
         return (

@@ -10,6 +10,7 @@ from ..records.errors import InputError, suggest
 from ..relay.detector import Detector
 from ..relay.model_file import DETECTOR_CLASSES, build_detector
 from ..simulator.schema import Strict, validate
+from ._own.settings import OwnSettings
 
 Element = Literal["frequency", "rocof", "vector_shift", "voltage"]
 Distance = Literal["ncd", "euclidean"]
@@ -95,8 +96,8 @@ class Candidates:
 
 
 Trained = SvdLdaSettings | DamicoreSettings | NetworkSettings | ForestSettings | SvmSettings | TunedRelays
-Recipe = Trained | Candidates
-_TRAINED = {get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained)}
+Recipe = Trained | Candidates | OwnSettings
+_TRAINED = {get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained | OwnSettings)}
 
 
 def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..relay.detector import Detector
+from ._own.settings import OwnSettings
 from .dataset import Events
 from .settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
 from .train_classifiers import train_classifier
@@ -16,6 +17,8 @@ def train_detector(
     recipe: Recipe, train: Events, validation: Events, security_target: float = 0.998
 ) -> tuple[Detector, dict[str, Any]]:
     """Return the detector, and notes for its provenance. The theses' detectors are tuned their own way."""
+    if isinstance(recipe, OwnSettings):
+        raise TypeError("An own detector needs its project's files. Train it with train_on_project.")
     if isinstance(recipe, Candidates):
         best = max(recipe.detectors, key=lambda detector: train.outcomes(detector).merit)
         return best, {"candidates": len(recipe.detectors)}

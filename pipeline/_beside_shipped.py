@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..evaluation._comparison import Comparison, Standing
-from ..relay.model_file import Model, load_model
+from ..relay.model_file import Model
 from ..relay.network import Network
 from ._dvc.launch import is_clone
+from ._own.refitting import open_model
 from ._shipped import is_shipped, shipped_model, shipped_name
 from ._typetest_results import read_results
 from .params import Params
@@ -24,7 +25,7 @@ def shipped_beside(project: Project, params: Params) -> dict[str, Model]:
 
 
 def models_to_score(project: Project, params: Params) -> dict[str, Model]:
-    return {name: load_model(project.model(name)) for name in params.detectors} | shipped_beside(project, params)
+    return {name: open_model(project, name) for name in params.detectors} | shipped_beside(project, params)
 
 
 def scored_models(project: Project, params: Params) -> dict[str, Model]:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..models._invariant.fitting import SEARCHES
+from ..models._own.settings import OwnSettings
+from ..models._own.training import train_own
 from ..models.dataset import Events
 from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
 from ..models.train_network import _train_in_parts
@@ -16,6 +18,8 @@ from ..relay.detector import Detector
 from ..relay.network import Network
 from ..simulator.schema import validate
 from ..simulator.settings import EventSettings
+from ._own.candidates import candidate_of, material_of
+from ._own.sources import code_hash
 from .dataset_files import Dataset, _Split, describe_events
 from .params import Sample
 from .project import Project
@@ -89,6 +93,14 @@ def train_on_project(
             recipe, train, len(rows[0]), validation, security_target, project.features.parent, adversary, start
         )
         notes |= {"security_target": security_target} | ({"stress_events": adversary.found} if adversary else {})
+    elif isinstance(recipe, OwnSettings):
+        rows = [chosen[:limit] for chosen, limit in zip(rows, limits, strict=True)]
+        candidate = candidate_of(project, recipe)
+        if not candidate.learns:
+            rows[0] = rows[0][:0]
+        own_train, own_validation = (material_of(project, *pair) for pair in zip(splits, rows, strict=True))
+        detector = train_own(candidate, own_train, own_validation, security_target, code_hash(project, recipe))
+        notes = {"security_target": security_target} if recipe.threshold is None else {}
     else:
         if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
             limits = tuple(min(limit, sample.theses) for limit in limits)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..features.extractor import extract
 from ..records.record import Record
+from ..relay._external import with_waveforms
 from ..relay.model_file import Model
 from ..simulator.events import _Event
 from ..simulator.feeder import Feeder
@@ -42,7 +43,8 @@ def _try_events(events: list[_Event], models: Sequence[Model]) -> list[Row]:
 def _judge(results: list[tuple[Record, Row]], models: Sequence[Model]) -> list[Row]:
     kept = _KEPT_COLUMNS + _COMPOSITION_COLUMNS + _DEVICE_COLUMNS
     rows = [{name: row[name] for name in kept if name in row} for _, row in results]
-    measured = [extract(record) for record, _ in results]
+    detectors = [model.detector for model in models]
+    measured = [with_waveforms(extract(record), record, detectors) for record, _ in results]
     for model in models:
         for row, frames in zip(rows, measured, strict=True):
             row[_column(model)] = model.detector.trip_s(frames) or math.nan

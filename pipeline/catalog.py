@@ -8,10 +8,12 @@ from pathlib import Path
 from .. import __version__
 from ..models.settings import fixed_detector
 from ..records.errors import InputError, suggest
+from ..relay._external import external_members, require_runnable
 from ..relay.model_file import Model, load_model
 from ..simulator.feeder import Feeder
 from ..simulator.feeder_file import load_feeder
 from ._names import told_apart
+from ._own.refitting import open_model
 from ._shipped import shipped_model, shipped_name
 from .params import Params, load_params
 from .project import PACKAGE_ROOT, RECOMMENDED, Project
@@ -38,7 +40,13 @@ def find_models(project: Project, names: Sequence[str] = ()) -> list[Model]:
     always the latter. A model that is named twice comes once, and a file that shares its model's name with another
     model is called by its path.
     """
-    return list(told_apart(_models_by_word(project, names)).values())
+    found = _models_by_word(project, names)
+    if not names and (with_code := [name for name, model in found.items() if external_members(model.detector)]):
+        _logger.warning("Left out, since they run code: %s. Name one with --detector to run it.", ", ".join(with_code))
+        found = {name: model for name, model in found.items() if name not in with_code}
+    for word, model in found.items():
+        require_runnable(model.detector, word)
+    return list(told_apart(found).values())
 
 
 def _models_by_word(project: Project, names: Sequence[str]) -> dict[str, Model]:
@@ -52,7 +60,7 @@ def _models_by_word(project: Project, names: Sequence[str]) -> dict[str, Model]:
             if name == RECOMMENDED:
                 _logger.warning("%s is this project's own model, %s.", name, project.model(name))
             # The user may have copied another model's file there.
-            return replace(load_model(project.model(name)), name=name)
+            return replace(open_model(project, name), name=name)
         model = shipped_model() if name == RECOMMENDED else None
         if model:
             _logger.warning("%s is the model shipped with islanding %s.", name, __version__)

@@ -1,5 +1,6 @@
 """`islanding trial`: simulate fresh events, score them and keep only the trip times."""
 
+import hashlib
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
@@ -58,9 +59,11 @@ def run_trial(project: Project, params: Params, models: Sequence[Model], events:
     grouped = table.assign(feeder=table["feeder"].map(group_of))
     write_table(folder / "breakdown.csv", breakdown(grouped, outcomes, [name for name in _GROUPS if name in table]))
     write_table(folder / "failures.csv", table.loc[failed].round(5))
-    write_json(folder / "metrics.json", metrics)
+    digest = hashlib.sha256("".join(simulation_inputs(settings, feeders)).encode()).hexdigest()
+    named = {name: {**figures, "events": f"trial-{digest[:8]}"} for name, figures in metrics.items()}
+    write_json(folder / "metrics.json", named)
     shutil.rmtree(workshop.folder)
-    return metrics
+    return named
 
 
 def _plan(settings: EventSettings) -> list[Slot]:

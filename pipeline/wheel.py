@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..records.files import atomic_path
+from ..relay._external import require_plain_data
 from ..relay.model_file import Model, model_to_json
 from .cards import CARD
 from .project import PACKAGE_ROOT
@@ -44,6 +45,7 @@ def relay_sources() -> dict[str, bytes]:
 
 def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = False) -> Path:
     """Write the wheel into `folder`. The same model and code give the same bytes."""
+    require_plain_data(model.detector, model.name)
     files = relay_sources() | {
         f"{PACKAGE}/model.json": model_to_json(model).encode(),
         f"{PACKAGE}/{CARD}": card.encode(),

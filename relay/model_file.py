@@ -10,6 +10,8 @@ from typing import Any
 from ..records.errors import InputError, suggest
 from ..records.files import write_text
 from ..records.text import read_text
+from ._estimators import Perceptron, TreeSum
+from ._external import External
 from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from .classifiers import Forest, KernelMachine
 from .detector import Detector
@@ -40,6 +42,8 @@ DETECTOR_CLASSES: dict[str, type[Detector]] = {
         Scheme,
     )
 }
+#: Only training makes these, so params.yaml cannot name them.
+_TRAINED_CLASSES: dict[str, type[Detector]] = {cls.kind: cls for cls in (TreeSum, Perceptron, External)}
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class Model:
 
 
 def build_detector(kind: Any, settings: Any, key: str) -> Detector:
+    if isinstance(kind, str) and kind in _TRAINED_CLASSES:
+        return from_plain(_TRAINED_CLASSES[kind], settings, key)
     if not isinstance(kind, str) or kind not in DETECTOR_CLASSES:
         raise InputError(f"{key}: '{kind}' is no kind of detector. {suggest(str(kind), DETECTOR_CLASSES)}")
     if kind != Scheme.kind:

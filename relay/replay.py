@@ -12,6 +12,7 @@ from ..records.assembly import Polarity
 from ..records.errors import InputError, describe
 from ..records.io import RECORD_SUFFIXES, assume_ratings, read_record, records_in
 from ..records.record import Record
+from ._external import needs_waveforms, with_waveforms
 from .model_file import Model
 from .plot import draw_replay, plan_plots
 
@@ -74,7 +75,10 @@ def log_notes(path: Path, record: Record) -> None:
 
 
 def replay(path: Path, models: Sequence[Model], options: ReadOptions) -> Replay:
-    record, frames = options.measure(path, any(NEEDS_POWER_BASE.intersection(m.detector.features) for m in models))
+    detectors = [model.detector for model in models]
+    needs_mva = needs_waveforms(detectors) or any(NEEDS_POWER_BASE.intersection(d.features) for d in detectors)
+    record, frames = options.measure(path, needs_mva)
+    frames = with_waveforms(frames, record, detectors)
     usable = [m for m in models if record.has_current or not NEEDS_CURRENT.intersection(m.detector.features)]
     if skipped := ", ".join(m.name for m in models if not any(m is other for other in usable)):
         if not usable:

@@ -9,6 +9,7 @@ from ..features.extractor import FeatureExtractor
 from ..features.frames import Frames
 from ..features.health import Health
 from ..records.record import Nameplate
+from ._external import require_runnable
 from .detector import Detector, first_time_s
 from .model_file import Model, load_model
 
@@ -42,6 +43,7 @@ class Relay:
     ) -> None:
         model = load_model(model) if isinstance(model, str | Path) else model
         self.detector = model.detector if isinstance(model, Model) else model
+        require_runnable(self.detector, "Relay")
         #: Seconds from the first sample to the trip, or None.
         self.trip_s: float | None = None
         self._extractor = FeatureExtractor(Nameplate(nominal_hz, kv, mva), sample_rate_hz, full_scale_v, full_scale_a)

@@ -5,8 +5,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ...models._own.settings import OwnSettings
 from ...records.files import atomic_path, write_text
 from ...simulator.schema import read_yaml
+from .._own.sources import code_hash
 from .._shipped import shipped_name, shipped_path
 from ..params import Params
 from ..project import RECOMMENDED, Project
@@ -30,7 +32,14 @@ def write_stamps(project: Project, params: Params) -> None:
             sections = [_section(written, key, params) for key in stage.get("params", ())]
             lines.append(f"order of keys {_digest(json.dumps(_key_order(sections)).encode())}")
             lines += [f"file {_digest(path.read_bytes())}" for path in named_files.get(name, ()) if path.is_file()]
+            lines += _own_code(project, params) if name == "train" else []
             write_text(folder / f"{name}.txt", "\n".join(lines) + "\n")
+
+
+def _own_code(project: Project, params: Params) -> list[str]:
+    """A model holds this hash too, so the later stages see a change in data/models."""
+    recipes = {name: params.recipe(name) for name in params.detectors}
+    return [f"{name} {code_hash(project, each)}" for name, each in recipes.items() if isinstance(each, OwnSettings)]
 
 
 def _section(written: dict[str, Any], key: str, params: Params) -> Any:

@@ -14,6 +14,7 @@ from ...evaluation import score_plots
 from ...evaluation.figures import save
 from ...models.dataset import Outcomes
 from ...models.settings import fixed_detector
+from ...relay._external import External
 from ...relay.model_file import save_model, settings_of
 from .._beside_shipped import compare_results, scored_models
 from .._typetest_results import as_metrics, read_results
@@ -38,7 +39,7 @@ class PipelineLogger:
         self._project, self._params = project, params
         self._scratch = scratch
         self._metrics = {
-            name: {key: value for key, value in figures.items() if value is not None}
+            name: {key: value for key, value in figures.items() if value is not None and key != "events"}
             for name, figures in json.loads(project.metrics.read_bytes()).items()
         }
         self._models = scored_models(project, params)
@@ -86,7 +87,8 @@ class PipelineLogger:
             mlflow.log_params({"detector": name, **settings, **self._event_params})
             mlflow.log_metrics(self._metrics[name])
             mlflow.log_artifacts(str(folder))
-            if is_own and (name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None):
+            is_servable = is_own and not isinstance(model.detector, External)
+            if is_servable and (name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None):
                 self._log_model(name, folder / MODEL_ARTIFACT)
 
     def _log_model(self, name: str, model_path: Path) -> None:

@@ -16,6 +16,7 @@ from ...relay.frequency_shape import Morphology, Oscillation, SvdLda
 from ...relay.nearest_window import NearestWindow
 from ...relay.network import Layer, Network
 from ...relay.scored import Scored
+from ...relay.summaries import Summaries
 from .c_source import Definitions
 
 #: Histories are longest at 60 Hz, and a window's rows lie closest at 50 Hz.
@@ -89,13 +90,16 @@ def _layer_tasks(data: Definitions, network: Network, number: int) -> Iterator[_
             yield _Task("isl_apply_narrow_panel", panel, rows, 14)
 
 
-def _network_tasks(data: Definitions, network: Network, settings: str) -> Iterator[_Task]:
-    summaries = network.summaries
+def _summary_tasks(summaries: Summaries, settings: str) -> Iterator[_Task]:
     span = int(summaries.edges(_SHORTEST_STEP_S)[-1])
     signal_cycles = 150 + 70 * len(summaries.edges_s) + (16 + _FILL_CYCLES) * span
     yield _Task("isl_summarise_changes", settings, len(summaries.changes), signal_cycles)
     yield _Task("isl_summarise_levels", settings, len(summaries.levels), 50)
     yield _Task("isl_squash_inputs", settings, len(summaries.signal_of_input), _ASINH_CYCLES)
+
+
+def _network_tasks(data: Definitions, network: Network, settings: str) -> Iterator[_Task]:
+    yield from _summary_tasks(network.summaries, settings)
     for number in range(len(network.layers)):
         yield from _layer_tasks(data, network, number)
 

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from ...records.errors import InputError
+from ...relay._estimators import Fitted
+from ...relay._external import require_plain_data
 from ...relay.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from ...relay.classifiers import Forest, KernelMachine
 from ...relay.detector import Detector, frames_in
@@ -14,6 +16,7 @@ from ...relay.nearest_window import NearestWindow
 from ...relay.network import Network
 from ...relay.scheme import any_of
 from ...relay.scored import Scored
+from ._estimators import estimator_tasks, network_fields
 from ._tasks import _Task, _tasks, _Vectors
 from .c_source import Definitions, literal
 
@@ -156,6 +159,10 @@ def _convert(data: Definitions, d: Detector) -> Member:
 
 
 def _with_tasks(data: Definitions, detector: Detector) -> Member:
+    if isinstance(detector, Fitted):
+        fields, counters, floats = network_fields(data, detector)
+        member = _scored(data, detector, "network", counters, floats, **fields)
+        return member._replace(tasks=tuple(estimator_tasks(data, detector, member.settings)))
     member = _convert(data, detector)
     return member._replace(tasks=_tasks(data, detector, f"isl_decide_{member.kind}", member.settings))
 
@@ -173,6 +180,7 @@ def _task_rows(members: list[Member]) -> list[tuple[str | int, ...]]:
 
 def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
     """Return isl_model.h and isl_model.c by path."""
+    require_plain_data(model.detector, model.name)
     data = Definitions()
     members = [_with_tasks(data, detector) for detector in any_of(model.detector).members]
     if data.data_bytes > 1000 * max_flash_kb:

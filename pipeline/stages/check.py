@@ -1,5 +1,6 @@
 """Refuse bad parameters and feeders before any work starts, and stamp what DVC cannot see."""
 
+from ...models._own.settings import OwnSettings
 from ...records.errors import InputError
 from ...records.files import write_text
 from ...simulator.operating_point import check_can_island
@@ -26,6 +27,11 @@ def run(project: Project, params: Params) -> None:
         read_labels(project, params)
     for name in params.detectors:
         starting_point(project, params, name)
+        if isinstance(recipe := params.recipe(name), OwnSettings):
+            # Imported here, since few projects need it.
+            from .._own.candidates import check_own_detector
+
+            check_own_detector(project, params, name, recipe)
     upgrade_pipeline_files(project)
     write_stamps(project, params)
     # The stages of a dvc.yaml of format 1 wait for this file.

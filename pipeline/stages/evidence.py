@@ -14,13 +14,13 @@ from ...features.extractor import extract
 from ...models.dataset import Outcomes
 from ...records.files import write_json
 from ...relay.detector import Detector
-from ...relay.model_file import load_model
 from ...simulator._drawn.names import drawn_name
 from ...simulator.events import run_event
 from ...simulator.feeder import Feeder
 from ...simulator.plan import Slot
 from ...simulator.settings import EventSettings
 from .._feeders import load_feeders
+from .._own.refitting import open_model
 from .._starting_point import starting_point
 from .._training import train_on_project
 from ..dataset_files import _Split, load_split
@@ -69,7 +69,7 @@ def _trips_on_ambient(detector: Detector, slot: Slot, feeder: Feeder, settings: 
 
 def run(project: Project, params: Params) -> None:
     settings, compute = params.evidence, params.compute
-    detector = load_model(project.model(settings.detector)).detector
+    detector = open_model(project, settings.detector).detector
     train_events = min(settings.train_events or params.sample.train, len(_Split(project, "train").table))
     validated, tested = (
         set(_Split(project, name).table["feeder"].head(_TEST_EVENTS)) for name in ("validation", "test")

@@ -5,6 +5,7 @@ import io
 from ...features.extractor import extract
 from ...features.frames import NAMES
 from .._dvc.code import stage_software
+from .._event_sets import name_simulated
 from ..dataset_files import Dataset, pack_frames, unpack_waveforms, write_index
 from ..params import Params
 from ..project import Project
@@ -26,5 +27,6 @@ def run(project: Project, params: Params) -> None:
         params.compute,
         "Extracting features",
     )
-    write_index(workshop.folder, count, settings=events.manifest["settings"], features=NAMES)
+    name = name_simulated(events)
+    write_index(workshop.folder, count, settings=events.manifest["settings"], features=NAMES, events=name)
     workshop.finish()

@@ -26,6 +26,8 @@ from ...relay.scored import Scored
 from ...simulator._drawn.names import group_of
 from ...simulator.settings import OPEN_PHASE
 from .._beside_shipped import compare, compare_results, models_to_score, print_warnings
+from .._event_sets import name_of_events
+from .._own.waveforms import frames_for
 from .._shell import command_line
 from .._stress_results import read_stress
 from .._typetest_results import read_results
@@ -79,7 +81,8 @@ def _score(
     def jobs() -> Iterator[Job]:
         for start in starts:
             shard = list(islice(frames, _SHARD_EVENTS))
-            sample.extend(shard if start < _CURVE_EVENTS else ())
+            # The curves need no waveforms, which would fill the memory.
+            sample.extend(Frames(f.time_s, f.values, f.nominal_hz) for f in shard if start < _CURVE_EVENTS)
             yield detectors, shard, start < _CURVE_EVENTS
 
     results = list(stream_shards(_score_shard, jobs(), len(starts), params.compute, "Scoring"))
@@ -99,6 +102,7 @@ def _score_open_phases(project: Project, models: dict[str, Model], params: Param
         return {}
     chosen = events.chosen("test") & (events.table["kind"] == OPEN_PHASE)
     detectors, frames = [model.detector for model in models.values()], events.frames(chosen)
+    frames = frames_for(detectors, project, events.table.loc[chosen], frames)
     count = math.ceil(chosen.sum() / _OPEN_PHASES_IN_SHARD)
     jobs = ((detectors, list(islice(frames, _OPEN_PHASES_IN_SHARD)), False) for _ in range(count))
     shards = [trips_s for trips_s, _ in stream_shards(_score_shard, jobs, count, params.compute, "Open phases")]
@@ -134,6 +138,7 @@ def run(project: Project, params: Params) -> None:
     bands_pu = Dataset.open(project.features).manifest["settings"]["operating_point"]["mismatch_bands_pu"]
     table = _with_groups(at_opening(table), bands_pu, params)
     models = models_to_score(project, params)
+    frames = frames_for([model.detector for model in models.values()], project, table, frames)
     outcomes, curves = _score(models, table, frames, params)
 
     zones = {name: zone for name, outcome in outcomes.items() if (zone := zone_of(table, outcome, bands_pu[-1]))}
@@ -153,7 +158,8 @@ def run(project: Project, params: Params) -> None:
     write_table(project.breakdown, breakdown(grouped, outcomes, [column for column in _GROUPS if column in table]))
     trips = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
     write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
-    _write_cards(project, models, metrics, describe_events(table))
+    events_name = name_of_events(project)
+    _write_cards(project, models, metrics, f"{describe_events(table)}, of the events `{events_name}`")
 
     trees = {name: model.provenance["tree"] for name, model in models.items() if "tree" in model.provenance}
     save(score_plots.overview(metrics), project.plots / "overview.png")
@@ -162,7 +168,7 @@ def run(project: Project, params: Params) -> None:
     save(tree_plots.event_trees(trees), project.plots / "damicore_tree.png")
     save(evidence_plots.zones(zones), project.plots / "zones.png")
     save(evidence_plots.trade(metrics, curves), project.plots / "trade_off.png")
-    write_json(project.metrics, metrics)
+    write_json(project.metrics, {name: {**figures, "events": events_name} for name, figures in metrics.items()})
     print_warnings(compare_results(project, models).values())
 
 

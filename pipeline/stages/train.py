@@ -13,12 +13,14 @@ from typing import Any
 
 from ... import __version__
 from ...evaluation._fine_tuning import describe_fine_tuning
+from ...models._own.settings import OwnSettings
 from ...models.settings import fixed_detector
 from ...records.errors import InputError
 from ...relay.model_file import Model, load_model, model_to_json, save_model
 from ...relay.network import Network
 from .._dvc.code import stage_software
 from .._names import content_of
+from .._own.sources import code_hash
 from .._starting_point import starting_point
 from ..dataset_files import Dataset, data_hash
 from ..parallel import map_shards
@@ -85,6 +87,8 @@ def run(project: Project, params: Params) -> None:
         start, obstacle = starting_point(project, params, name)
         if start:
             provenance["start_hash"] = hashlib.sha256(content_of(Model(name, start)).encode()).hexdigest()[:16]
+        if isinstance(recipe := params.recipe(name), OwnSettings):
+            provenance["code_hash"] = code_hash(project, recipe)
         inputs = json.dumps([name, provenance, software, None if detector else training])
         if _is_current(project, name, inputs):
             continue

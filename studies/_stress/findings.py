@@ -12,6 +12,7 @@ from ...features.frames import Frames
 from ...models.dataset import Outcomes
 from ...models.thresholds import by_stretch
 from ...records.errors import InputError
+from ...relay._external import with_waveforms
 from ...relay.detector import Detector, first_time_s
 from ...simulator.feeder import Feeder
 from ...simulator.settings import DEADLINE_S, EventSettings
@@ -62,7 +63,7 @@ def try_cases(
         except InputError as error:
             findings.append(Finding(case, error=str(error)))
             continue
-        frames = extract(record)
+        frames = with_waveforms(extract(record), record, [detector])
         findings.append(_judge(case, row, frames, detector)._replace(frames=frames if keep_frames else None))
     return findings
 

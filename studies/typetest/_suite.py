@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 from ...features.extractor import extract
 from ...records.record import Record
+from ...relay._external import with_waveforms
 from ...relay.model_file import Model
 from ...simulator.feeder import Feeder
 from ...simulator.feeder_file import load_feeder, shipped_feeders
@@ -48,14 +49,15 @@ TYPE_TESTS = tuple(TypeTest(requirement, way) for requirement in REQUIREMENTS fo
 
 def run_test(test: TypeTest | IslandTest, models: Sequence[Model]) -> tuple[Record, list[Verdict]]:
     """Return the waves and each model's verdict. The waves are made and measured once for all."""
+    detectors = [model.detector for model in models]
     if isinstance(test, IslandTest):
         record, island = test.play()
-        frames = extract(record)
+        frames = with_waveforms(extract(record), record, detectors)
         trips_s = [model.detector.trip_s(frames) for model in models]
         pairs = zip(models, trips_s, strict=True)
         return record, [Verdict(ISLAND_STANDARD, test.name, m.name, trip_s, False, island) for m, trip_s in pairs]
     record, pole_slip = test.play()
-    frames = extract(record)
+    frames = with_waveforms(extract(record), record, detectors)
     standard = test.requirement.standard.name
     return record, [Verdict(standard, test.name, m.name, m.detector.trip_s(frames), pole_slip) for m in models]
 

@@ -1,0 +1,50 @@
+"""Pin data/events as the default events: `dvc repro simulate`, then `python benchmarks/pin_events.py`.
+
+The version rises if the waveforms have changed. `--keep-version` is for a version that was never released.
+"""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+from islanding.pipeline import _event_sets
+from islanding.pipeline.dataset_files import Dataset, unpack_waveforms
+from islanding.pipeline.params import load_params
+from islanding.pipeline.project import PACKAGE_ROOT
+from islanding.pipeline.shards import shard_path
+from islanding.records.files import write_text
+
+FIRST_EVENTS = 8
+
+
+def as_yaml(marks: list[float]) -> str:
+    lines = textwrap.fill(", ".join(f"{mark:.7f}" for mark in marks), 120, initial_indent="  ", subsequent_indent="  ")
+    return f"[\n{lines}\n]"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=PACKAGE_ROOT / "data" / "events")
+    parser.add_argument("--keep-version", action="store_true")
+    arguments = parser.parse_args()
+    events, old = Dataset.open(arguments.folder), _event_sets.read_pin()
+    if events.manifest["settings"] != load_params(PACKAGE_ROOT / "params.yaml").simulate.model_dump(mode="json"):
+        parser.error(f"{arguments.folder} was not made with params.yaml as it is. Run 'dvc repro simulate'.")
+    is_same_version = arguments.keep_version or _event_sets.has_pinned_waveforms(events)
+    first = unpack_waveforms(shard_path(events.folder, 0))[:FIRST_EVENTS]
+    pin = {
+        "name": old["name"],
+        "version": old["version"] + (not is_same_version),
+        "events": len(events.table),
+        "settings_hash": f'"{_event_sets.settings_hash(events.manifest["settings"])}"',
+        "data_hash": f'"{events.manifest["data_hash"]}"',
+        "first_marks": as_yaml([_event_sets.mark_of(record, row) for record, row in first]),
+        "group_marks": as_yaml(list(_event_sets.group_marks(events))),
+    }
+    lines = ["# Written by benchmarks/pin_events.py.", *(f"{key}: {value}" for key, value in pin.items())]
+    write_text(_event_sets.PIN, "\n".join(lines) + "\n")
+    print(f"Pinned {_event_sets.default_name()}. Run 'make repro'.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What `import islanding` offers. docs/python.md is its manual."""

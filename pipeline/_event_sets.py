@@ -1,0 +1,85 @@
+"""The name of a set of events. Only the default ones get the name and version that _default_events.yaml holds."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..records.record import Record
+from ..simulator.schema import read_yaml
+from .dataset_files import Dataset, data_hash, unpack_waveforms
+from .project import Project
+from .shards import shard_path
+
+PIN = Path(__file__).with_name("_default_events.yaml")
+#: Another processor rounds otherwise, which moves a few samples by one count. A changed event moves a mark by more.
+MARK_TOLERANCE = 1e-5
+_SHARDS_IN_GROUP = 5
+
+
+def read_pin() -> dict[str, Any]:
+    return read_yaml(PIN)
+
+
+def default_name() -> str:
+    pin = read_pin()
+    return f"{pin['name']}-v{pin['version']}"
+
+
+def settings_hash(settings: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:16]
+
+
+def mark_of(record: Record, row: dict[str, Any]) -> float:
+    """Return a number that moves with an event's size, its phase, its times and its split, but little with rounding."""
+    ratings = record.nameplate
+    samples_pu = np.hstack([record.voltage_v / ratings.phase_voltage_v, record.current_a / ratings.current_a])
+    samples_pu = np.nan_to_num(samples_pu.astype(float))
+    # A chirp has a part of every frequency.
+    chirp = np.cos(np.arange(len(samples_pu)) ** 2 * (np.pi / 2 / len(samples_pu)))
+    size_pu = np.sqrt(np.mean(samples_pu**2))
+    phase_pu = np.mean(chirp @ samples_pu * np.arange(1, 7)) / len(samples_pu)
+    times_s = np.nansum(np.array([row.get(key) for key in ("event_s", "island_s", "ended_s")], float))
+    return float(size_pu + phase_pu + times_s + len(row["split"]))
+
+
+def group_marks(events: Dataset) -> Iterable[float]:
+    """Yield the sum of the marks in each group of shards."""
+    shards = events.shards
+    for first in range(0, len(shards), _SHARDS_IN_GROUP):
+        paths = [shard_path(events.folder, shard) for shard in shards[first : first + _SHARDS_IN_GROUP]]
+        yield sum(mark_of(record, row) for path in paths for record, row in unpack_waveforms(path))
+
+
+def has_pinned_waveforms(events: Dataset) -> bool:
+    pin = read_pin()
+    if events.manifest["data_hash"] == pin["data_hash"]:
+        return True
+    if len(events.table) != pin["events"]:
+        return False
+    pairs = zip(group_marks(events), pin["group_marks"], strict=False)
+    return all(abs(found - pinned) <= MARK_TOLERANCE for found, pinned in pairs)
+
+
+def name_simulated(events: Dataset) -> str:
+    """Return the name of a folder of simulated waveforms."""
+    has_pinned_settings = settings_hash(events.manifest["settings"]) == read_pin()["settings_hash"]
+    if has_pinned_settings and has_pinned_waveforms(events):
+        return default_name()
+    return _custom(events.manifest["data_hash"])
+
+
+def name_of_events(project: Project) -> str:
+    """Return the name of all that a project trains and scores on. With any recordings, the events are its own."""
+    name = Dataset.open(project.features).manifest.get("events")
+    recorded = [Dataset.open(project.recorded(split)) for split in ("train", "test")]
+    if name is None or any(len(each.table) or each.manifest["replaces"] for each in recorded):
+        return _custom(data_hash(project))
+    return name
+
+
+def _custom(digest: str) -> str:
+    return f"custom-{digest[:8]}"

@@ -1,0 +1,68 @@
+"""Only the default events carry their name, and they do not change under it."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from helpers import PARAMS, ROOT, synthetic
+from islanding.pipeline import _event_sets
+from islanding.pipeline._event_sets import MARK_TOLERANCE, default_name, mark_of, read_pin, settings_hash
+from islanding.pipeline._feeders import load_feeders
+from islanding.pipeline.dataset_files import Dataset, pack_waveforms, write_index
+from islanding.pipeline.project import Project
+from islanding.pipeline.shards import shard_path
+from islanding.simulator.events import run_event
+from islanding.simulator.plan import plan_events
+
+RENEW = "The default events have changed. Run 'dvc repro simulate', 'python benchmarks/pin_events.py' and 'make repro'."
+
+
+def test_the_default_settings_and_first_events_are_the_pinned_ones():
+    pin, settings = read_pin(), PARAMS.simulate
+    assert settings_hash(settings.model_dump(mode="json")) == pin["settings_hash"], RENEW
+    feeders, slots = load_feeders(Project(ROOT), settings), plan_events(settings)[: len(pin["first_marks"])]
+    marks = [mark_of(*run_event(slot, feeders[slot.feeder], settings)) for slot in slots]
+    assert marks == pytest.approx(pin["first_marks"], rel=0, abs=MARK_TOLERANCE), RENEW
+
+
+def test_the_published_scores_are_on_the_pinned_events():
+    """This covers all 20,000, since another test demands `make repro` after any change to the simulator."""
+    metrics = json.loads((ROOT / "reports/metrics.json").read_text())
+    assert {figures.get("events") for figures in metrics.values()} == {default_name()}, RENEW
+
+
+def dataset(folder, change=lambda record: record, seed=1, split="test"):
+    folder.mkdir()
+    for shard in range(7):
+        record = change(synthetic(offset_hz=0.1)) if shard == 6 else synthetic(duration_s=0.1)
+        row = {"event": shard, "split": split, "event_s": 0.5, "island_s": np.nan}
+        shard_path(folder, shard).write_bytes(pack_waveforms([(record, row)]))
+    write_index(folder, 7, settings={"seed": seed})
+    return Dataset.open(folder)
+
+
+def one_count_off(record):
+    record.voltage_v[100, 0] += 2
+    return record
+
+
+@pytest.mark.parametrize(
+    ("how", "is_default"),
+    [
+        ({}, True),
+        ({"change": one_count_off}, True),
+        ({"seed": 2}, False),
+        ({"split": "train"}, False),
+        ({"change": lambda record: replace(record, current_a=1.001 * record.current_a)}, False),
+        ({"change": lambda record: synthetic(offset_hz=0.11)}, False),
+    ],
+)
+def test_the_name_bears_rounding_and_no_other_change(how, is_default, tmp_path, monkeypatch):
+    pinned = dataset(tmp_path / "pinned")
+    pin = {"name": "set", "version": 3, "events": 7, "data_hash": pinned.manifest["data_hash"]}
+    pin |= {"settings_hash": settings_hash({"seed": 1}), "group_marks": list(_event_sets.group_marks(pinned))}
+    monkeypatch.setattr(_event_sets, "read_pin", lambda: pin)
+    name = _event_sets.name_simulated(dataset(tmp_path / "other", **how))
+    assert name == "set-v3" if is_default else name.startswith("custom-")

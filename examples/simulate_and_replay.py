@@ -2,7 +2,7 @@
 
 import islanding
 
-record = islanding.simulate("gomes", "island", dp_pu=0.1, snr_db=60)
+record = islanding.simulate("gomes", "island", dp_pu=-0.1, snr_db=60)
 islanding.write_record("island.cfg", record)
 record = islanding.read_record("island.cfg")
 print(islanding.measure(record)[["time_s", "frequency_hz", "rocof_hz_s"]].tail())

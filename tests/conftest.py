@@ -12,6 +12,7 @@ LONGEST = [
     "test_scale.py",
     "test_c.py",
     "test_packaging.py",  # borrows what those before it have compiled
+    "test_own_detectors.py",
     "test_training.py",
     "test_commands.py",
     "test_tracking.py",

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import sys
-from importlib.metadata import packages_distributions, version
+from functools import cache
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +32,15 @@ def code_hash(project: Project, settings: OwnSettings) -> str:
     if isinstance(settings, PythonSettings):
         files = source_files(own_file(project, settings.file), project.root.resolve())
         packages = {name for file in files for name in imported_names(file)}
+        packages -= {word for file in files for word in (file.stem, file.parent.name)}
         for top in (own_file(project, name, "deps") for name in settings.deps):
             files += [path for path in (top, *sorted(top.rglob("*"))) if path.is_file()]
     else:
         files, packages = [], _packages_in(settings.model_dump())
     for file in files:
         digest.update(hashlib.sha256(file.read_bytes()).digest())
-    digest.update(" ".join(_releases(packages)).encode())
+    for package in sorted(filter(str.isidentifier, packages - _KNOWN)):
+        digest.update(_release(package).encode())
     return digest.hexdigest()[:16]
 
 
@@ -48,8 +52,11 @@ def _packages_in(value: Any) -> set[str]:
     return {name for item in value for name in _packages_in(item)} if isinstance(value, list) else set()
 
 
-def _releases(packages: set[str]) -> list[str]:
-    others = sorted(packages - _KNOWN)
-    # Listing what is installed takes a while.
-    installed = packages_distributions() if others else {}
-    return [f"{name} {version(name)}" for package in others for name in sorted(set(installed.get(package, ())))]
+@cache
+def _release(package: str) -> str:
+    try:
+        return f"{package} {version(package)}"
+    except PackageNotFoundError:
+        # Listing all that is installed takes seconds, so it is only for those with another name, as PyWavelets.
+        names = packages_distributions().get(package, ()) if find_spec(package) else ()
+        return " ".join(f"{name} {version(name)}" for name in sorted(set(names)))

@@ -66,7 +66,7 @@ def train(folder, material, text, **more):
         "1e6 + 1e-3 * (x - x.mean())",
         "x + 0.001 * x[-1]",
         "np.abs(signal.hilbert(x))",
-        "np.full(len(x), x.max() > 0.5) & (x > 0.3) | (x == x.max())",
+        "x == x.max()",
     ],
 )
 def test_looking_ahead_is_refused(expression, inputs, tmp_path, material):

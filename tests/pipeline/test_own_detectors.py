@@ -81,10 +81,7 @@ def metrics_of(project):
     return json.loads((project / "reports/metrics.json").read_text())
 
 
-def test_each_is_scored_type_tested_reported_and_tracked(project, monkeypatch):
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
-    monkeypatch.delenv("DVC_ROOT", raising=False)
-    run("git", "add", "params.yaml", cwd=project)
+def test_each_is_scored_type_tested_reported_and_tracked(project):
     stages(project, "evidence", "report")
     run("islanding", "stage", "track", cwd=project)
     client = MlflowClient(f"sqlite:///{project / 'mlflow.db'}")

@@ -111,14 +111,14 @@ stages:
       __init__.py, evaluation, features, models/dataset.py, models/neighbor_joining.py, models/thresholds.py,
       pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py, pipeline/_compression.py,
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shell.py,
-      pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_typetest_results.py, pipeline/cards.py,
-      pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
-      pipeline/shards.py, pipeline/stages/score.py, records/_code_pages.py, records/_console.py, records/errors.py,
-      records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py,
+      pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_targets.py, pipeline/_typetest_results.py,
+      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
+      pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py, records/_code_pages.py, records/_console.py,
+      records/errors.py, records/files.py, records/record.py, records/text.py, relay, simulator/_constants.py,
       simulator/_devices/settings.py, simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py,
       simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
     ]
-    params: [detectors, recordings.folder]
+    params: [detectors, recordings.folder, security_target]
     outs:
       - data/cards
       - reports/trips.csv: {cache: false}
@@ -154,14 +154,14 @@ stages:
       __init__.py, evaluation, features, models/dataset.py, pipeline/__init__.py, pipeline/_beside_shipped.py,
       pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
       pipeline/_garbage.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_stress_results.py,
-      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
-      records/_code_pages.py, records/_console.py, records/errors.py, records/files.py, records/record.py,
-      records/text.py, relay, simulator/_constants.py, simulator/_devices/settings.py, simulator/_drawn/names.py,
-      simulator/elements.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      pipeline/_targets.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/report.py, records/_code_pages.py, records/_console.py, records/errors.py, records/files.py,
+      records/record.py, records/text.py, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
-    params: [detectors]
+    params: [detectors, security_target]
     outs: [reports/report.html]
 
   reproduce:
@@ -217,14 +217,14 @@ stages:
       data/stamps/track.txt, data/cards, data/features, data/models, data/recorded_testing, data/recorded_training,
       reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/stress.json,
       reports/trips.csv, reports/typetest.json,
-      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/figures.py,
-      evaluation/model_card.py, evaluation/score_plots.py, evaluation/scores.py, features, models/dataset.py,
-      models/settings.py, pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py,
+      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_ranking.py,
+      evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py, evaluation/scores.py, features,
+      models/dataset.py, models/settings.py, pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py,
       pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
-      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py,
-      pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_targets.py, pipeline/_typetest_results.py,
+      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py,
+      pipeline/tracking.py, pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
       simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]

@@ -1,15 +1,12 @@
 """One self-contained page of evidence."""
 
-import base64
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ..models.dataset import Outcomes
 from ..relay.classifiers import Forest
@@ -18,20 +15,13 @@ from ..relay.model_file import Model
 from . import evidence_plots
 from ._comparison import Comparison
 from ._fine_tuning import describe_fine_tuning
+from ._html import Code, _folded, _image, _page, _table, _text
+from ._ranking import leaders, rank_detectors
+from ._ranking_tables import ranking_tables
 from .model_card import percent_with_interval
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 1150px; margin: 2em auto; padding: 0 1em }
-img { max-width: 100% } h2 { margin-top: 2em; border-bottom: 1px solid #ccc } nav a { margin-right: 1em; white-space: nowrap }
-table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; display: block; overflow-x: auto; margin: 1em 0 }
-th, td { padding: 0.25em 0.7em; text-align: left; border-bottom: 1px solid #e4e4e4 } th { background: #f3f3f3 }
-code { font-size: 12.5px; user-select: all } .warning { border-left: 4px solid #D55E00; padding: 0.4em 1em; background: #fdf3ea }
-"""
-_FAILURES_SHOWN = 12
-
-
-class Code(str):
-    """A cell to set as a command."""
+_FAILURES_SHOWN, _NOISE_LINES = 12, 3
+_OPEN_GROUPS = ("kind", "mismatch")
 
 
 @dataclass(frozen=True)
@@ -48,30 +38,7 @@ class Findings:
     type_tests: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     stress: dict[str, Any] | None = None
     comparisons: Sequence[Comparison] = ()
-
-
-def _text(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def _image(picture: bytes | Figure, description: str) -> str:
-    if isinstance(picture, Figure):
-        picture.savefig(buffer := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
-        picture = buffer.getvalue()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(picture).decode()}">'
-
-
-def _table(rows: Sequence[Mapping[str, Any]]) -> str:
-    def cell(value: Any) -> str:
-        text = escape("-" if value is None or value != value else str(value))
-        return f"<td><code>{text}</code></td>" if isinstance(value, Code) else f"<td>{text}</td>"
-
-    if not rows:
-        return _text("There are none.")
-    head = "".join(f"<th>{escape(name)}</th>" for name in rows[0])
-    return (
-        f"<table><tr>{head}</tr>" + "".join(f"<tr>{''.join(map(cell, row.values()))}</tr>" for row in rows) + "</table>"
-    )
+    security_targets: Mapping[str, float] = field(default_factory=dict)
 
 
 def _scores(figures: Mapping[Any, Any]) -> dict[str, Any]:
@@ -88,14 +55,7 @@ def _counted(figures: Mapping[Any, Any]) -> dict[str, Any]:
     return {"islands": figures["islands"], "other events": figures["non_islands"], **_scores(figures)}
 
 
-def _counted_apart(figures: Mapping[str, Any]) -> dict[str, Any]:
-    cleared = (
-        f"{figures['open_phases_cleared']:.0%} of {figures['open_phases']}" if figures.get("open_phases") else None
-    )
-    return {"islands that ended first": figures.get("self_ended"), "open phases cleared": cleared}
-
-
-def _rlc_islands(results: Mapping[str, dict[str, Any]]) -> str:
+def _rlc_islands(results: Mapping[str, dict[str, Any]], first: Collection[str]) -> str:
     rows = [
         {"detector": name} | {way: f"{c['passed']} of {c['total']}" for way, c in result["islands"].items()}
         for name, result in results.items()
@@ -104,7 +64,7 @@ def _rlc_islands(results: Mapping[str, dict[str, Any]]) -> str:
     return _text(
         "IEEE 1547.1's load of quality factor 1, within 5% of balance: the runs that are cleared within 2 s. No passive relay can "
         "clear one at exact balance. In the second column the inverter has a frequency shift, and it or the relay may act."
-    ) + _table(rows)
+    ) + _leading_rows(rows, first)
 
 
 def _searched(stress: dict[str, Any]) -> str:
@@ -162,7 +122,7 @@ def _failures(findings: Findings, name: str) -> str:
     ) + _table(rows)
 
 
-def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str) -> str:
+def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str, first: Collection[str] = ()) -> str:
     if not results:
         return _text("The pipeline has not run them on these models. 'islanding typetest' does.")
     ranked = sorted(results, key=lambda name: -results[name]["passed"])
@@ -175,7 +135,9 @@ def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str) -> str:
         "The grid codes' disturbances, as injected waves and with a simulated machine and inverter. To pass is not to trip. "
         "A run in which the machine slips a pole is not counted. Simulated tests are no certification."
     )
-    return intro + _table(counts) + "".join(_runs_in_detail(name, results[name], name == in_detail) for name in ranked)
+    own = _runs_in_detail(in_detail, results[in_detail], is_open=True) if in_detail in results else ""
+    others = "".join(_runs_in_detail(name, results[name], is_open=False) for name in ranked if name != in_detail)
+    return intro + _leading_rows(counts, first) + own + (others and _folded("What the other detectors failed", others))
 
 
 def _runs_in_detail(name: str, result: dict[str, Any], is_open: bool) -> str:
@@ -184,48 +146,61 @@ def _runs_in_detail(name: str, result: dict[str, Any], is_open: bool) -> str:
         for what, runs in (("failed", result["failed"]), ("pole slip", result["pole_slips"]))
         for run in runs
     ]
-    summary = escape(f"{name}: {len(result['failed'])} failed")
-    return f"<details{' open' if is_open else ''}><summary>{summary}</summary>{_table(rows)}</details>"
+    return _folded(f"{name}: {len(result['failed'])} failed", _table(rows), is_open)
+
+
+def _leaders_first(findings: Findings, key: str) -> str:
+    description, others = key.replace("_", " "), findings.pictures.get(f"{key}_others")
+    folded = _folded("The other detectors", _image(others, f"{description} of the other detectors")) if others else ""
+    return _image(findings.pictures[key], description) + folded
+
+
+def _leading_rows(rows: Sequence[Mapping[str, Any]], first: Collection[str]) -> str:
+    """Return a table of the detectors in `first`, and folded under it a table of all."""
+    leading = [row for row in rows if row["detector"] in first]
+    if len(leading) in (0, len(rows)):
+        return _table(rows)
+    return _table(leading) + _folded(f"All {len(rows)} detectors", _table(rows))
+
+
+def _by_group(breakdown: pd.DataFrame, name: str) -> str:
+    own = breakdown[(breakdown["detector"] == name) & (breakdown["by"] != "fault_type")]
+    parts = []
+    for by, groups in own.groupby("by", sort=False):
+        title = str(by).replace("_", " ")
+        rows = [{title: row["group"], **_counted(row)} for row in groups.to_dict("records")]
+        parts.append(_folded(f"By {title}", _table(rows, wraps=False), is_open=by in _OPEN_GROUPS))
+    return "".join(parts)
 
 
 def _sections(findings: Findings) -> dict[str, str]:
     metrics, evidence, breakdown = findings.metrics, findings.evidence, findings.breakdown
     name, picture = evidence["detector"], lambda key: _image(findings.pictures[key], key.replace("_", " "))
-    ranked = sorted(metrics, key=lambda n: -(metrics[n]["dependability"] + metrics[n]["security"]))
-    own = breakdown[(breakdown["detector"] == name) & (breakdown["by"] != "fault_type")].to_dict("records")
+    places = rank_detectors(metrics, findings.security_targets)
+    first = [place.name for place in leaders(places)]
+    type_tests = {place.name: findings.type_tests[place.name] for place in places if place.name in findings.type_tests}
     sections = {
-        "Ranking": _text("By the mean of dependability and security, with 95% Wilson intervals.")
-        + _table(
-            [
-                {
-                    "detector": n,
-                    **_scores(metrics[n]),
-                    "early trips": metrics[n]["early_trips"],
-                    "zone, pu²": metrics[n]["ndz_area_pu2"],
-                    **_counted_apart(metrics[n]),
-                }
-                for n in ranked
-            ]
-        )
-        + picture("overview"),
+        "Ranking": ranking_tables(places, type_tests) + picture("overview"),
         "Zones of non-detection": _text(
             "Each point of the plane takes the verdict of the nearest island that no fault preceded. The islands differ in "
             "feeder, machine and noise, so a zone need not be one patch, and the far corners rest on few of them."
         )
-        + picture("zones"),
-        "Time against imbalance": picture("detection_time"),
+        + _leaders_first(findings, "zones"),
+        "Time against imbalance": _leaders_first(findings, "detection_time"),
         "Security against speed": _text(
-            "A line shows a learned detector's threshold moving on the test split; its dot is the setting chosen on the validation split."
+            "A line shows a learned detector's threshold moving on the test split; its marker is the setting chosen on the validation split."
         )
         + picture("trade_off"),
         "False trips": picture("false_trips"),
-        "Ride-through tests": _ride_through(findings.type_tests, name),
-        "RLC islands": _rlc_islands(findings.type_tests),
-        f"{name} in detail": _table([{"by": row["by"], "group": row["group"], **_counted(row)} for row in own]),
+        "Ride-through tests": _ride_through(type_tests, name, first),
+        "RLC islands": _rlc_islands(type_tests, first),
+        f"{name} in detail": _by_group(breakdown, name),
     }
     if (breakdown["by"] == "noise").any():
-        shown = list(dict.fromkeys([name, *ranked[:3], *(n for n in ("classical_tuned", "svd_lda") if n in metrics)]))
-        sections["Noise"] = _image(evidence_plots.against_noise(breakdown, shown), "scores against noise")
+        shown = list(dict.fromkeys([*first[:_NOISE_LINES], name]))
+        sections["Noise"] = _text(
+            "Each band has only a part of the events, so a step in security can be a single false trip."
+        ) + _image(evidence_plots.against_noise(breakdown, shown), "scores against noise")
     if unseen := evidence.get("unseen_feeders"):
         limit = f" It learns from at most {evidence['train_events']} events." if "train_events" in evidence else ""
         sections["Unseen feeders"] = _text(
@@ -270,14 +245,12 @@ def render_report(findings: Findings) -> str:
     body = "\n".join(
         f'<h2 id="s{n}">{escape(title)}</h2>\n{content}' for n, (title, content) in enumerate(sections.items())
     )
-    intro = _text(
+    event_names = dict.fromkeys(figures["events"] for figures in findings.metrics.values() if figures.get("events"))
+    intro = "".join(_text(f"Events: {name}.") for name in event_names) + _text(
         f"Every figure is on the test split ({findings.tested_on}) unless it says otherwise. Dependability is the share of islands "
         "whose first trip comes within 2 s after the breaker opens. Security is the share of other events with no trip. "
         "Open phases, and islands that their inverters end before a trip, count in neither."
     )
-    return (
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>Anti-islanding report</title><style>{_STYLE}</style><h1>Anti-islanding detectors compared</h1>{intro}"
-        '<p class="warning">None of these detectors is a certified protection device.</p>'
-        f"{warnings}<nav>{links}</nav>\n{body}\n</html>\n"
-    )
+    caution = '<p class="warning">None of these detectors is a certified protection device.</p>'
+    markup = f"<h1>Anti-islanding detectors compared</h1>{intro}{caution}{warnings}<nav>{links}</nav>\n{body}"
+    return _page("Anti-islanding report", markup)

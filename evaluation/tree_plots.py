@@ -1,7 +1,6 @@
 """Pictures of DAMICORE's trees."""
 
-from collections.abc import Mapping, Sequence
-from itertools import cycle
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,30 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..models.neighbor_joining import Tree
-from .figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, panels
+from ..simulator.settings import ISLAND_KINDS
+from .figures import BLUE, PURPLE, RED, SKY, panels
 
-_KIND_COLOURS = {
-    "island": RED,
-    "fault_island": ORANGE,
-    "fault": BLUE,
-    "load_switch": GREEN,
-    "capacitor_switch": SKY,
-    "quiet": GREY,
-}
-# Reds and oranges are kept for islands.
-_SPARE_COLOURS = (
-    "navy",
-    "indigo",
-    "mediumpurple",
-    "olive",
-    "lawngreen",
-    "turquoise",
-    "darkslategray",
-    "palegreen",
-    "magenta",
-    "lavender",
-)
-_CLASS_COLOURS = {"non-island cluster": "white", "suspect cluster": PURPLE, "island cluster": "black"}
+_EVENT_COLOURS = {"inner ring: island": RED, "fault": BLUE, "other disturbance": SKY, "quiet": "#dddddd"}
+_CLASS_COLOURS = {"non-island cluster": "white", "outer ring: suspect cluster": PURPLE, "island cluster": "black"}
 _MAX_LABELLED_LEAVES = 160
 _MAX_LABEL_CHARACTERS = 32
 
@@ -69,26 +49,28 @@ def _draw_ring(axes: Axes, angles: np.ndarray, colours: Sequence[Any], inner: fl
     axes.add_collection(LineCollection(list(spokes), colors=colours, linewidths=min(6, 1400 / len(angles))))
 
 
-def event_trees(trees: Mapping[str, dict[str, list]]) -> Figure:
+def _event_colour(kind: str, island_kinds: Collection[str]) -> str:
+    """Some twenty kinds are more than colours can tell apart."""
+    island, fault, other, quiet = _EVENT_COLOURS.values()
+    return island if kind in island_kinds else {"fault": fault, "quiet": quiet}.get(kind, other)
+
+
+def event_trees(trees: Mapping[str, dict[str, list]], island_kinds: Collection[str] = ISLAND_KINDS) -> Figure:
     """One panel for each detector's stored tree: a ring coloured by event, and one by the cluster's class."""
-    figure, grid = panels(max(len(trees), 1), columns=2, width=6, height=6)
-    spare = cycle(_SPARE_COLOURS)
-    kinds = sorted({kind for stored in trees.values() for kind in stored["kinds"]})
-    colour_of = {kind: _KIND_COLOURS.get(kind) or next(spare) for kind in kinds}
+    figure, grid = panels(max(len(trees), 1), columns=2, width=5.5, height=5.3)
     class_colours = list(_CLASS_COLOURS.values())
     for axes, (name, stored) in zip(grid, trees.items(), strict=False):
         angles = _draw_branches(axes, Tree(np.array(stored["parents"]), np.array(stored["lengths"])))
-        _draw_ring(axes, angles, [colour_of[kind] for kind in stored["kinds"]], 1.01, 1.15)
+        _draw_ring(axes, angles, [_event_colour(kind, island_kinds) for kind in stored["kinds"]], 1.01, 1.15)
         _draw_ring(axes, angles, [class_colours[number] for number in stored["classes"]], 1.18, 1.22)
         axes.set(title=f"{name}: {len(angles)} windows", xlim=(-1.25, 1.25), ylim=(-1.25, 1.25))
     if not trees:
         grid[0].set_axis_off()
         grid[0].set_title("params.yaml has no DAMICORE detector")
         return figure
-    legend = colour_of | {label: colour for label, colour in _CLASS_COLOURS.items() if colour != "white"}
+    legend = _EVENT_COLOURS | {label: colour for label, colour in _CLASS_COLOURS.items() if colour != "white"}
     handles = [Line2D([], [], color=colour, linewidth=6) for colour in legend.values()]
-    for text in figure.legend(handles, list(legend), loc="outside lower center", ncols=4).get_texts():
-        text.set_parse_math(False)
+    figure.legend(handles, list(legend), loc="outside upper center", ncols=len(legend), frameon=False)
     return figure
 
 

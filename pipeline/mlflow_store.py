@@ -24,7 +24,10 @@ from .cards import CARD
 from .project import RECOMMENDED, Project
 
 EXPERIMENT = "islanding"
+_STUDIES_EXPERIMENT = "islanding-studies"
 MODEL_ARTIFACT = "model.json"
+#: Without it, the UI opens an experiment on its pages for language models.
+_KIND_TAG, _MODEL_TRAINING = "mlflow.experimentKind", "custom_model_development"
 
 
 def home(project: Project) -> Path:
@@ -58,7 +61,8 @@ def connect(project: Project) -> MlflowClient:
     uri, database = _tracking_uri(project), _database_file(project)
     check_server(uri)
     if database and not _is_shared(project):
-        relocate_artifacts(database, EXPERIMENT, database.with_name("mlruns"))
+        for experiment in (EXPERIMENT, _STUDIES_EXPERIMENT):
+            relocate_artifacts(database, experiment, database.with_name("mlruns"))
     was_given = bool(os.environ.get("MLFLOW_TRACKING_URI"))
     mlflow.set_tracking_uri(uri)
     if not was_given:
@@ -83,23 +87,23 @@ def _connection(project: Project) -> Iterator[MlflowClient]:
         ) from None
 
 
-def open_experiment(client: MlflowClient, project: Project) -> str:
-    """Return the experiment's id, creating it or taking it out of the bin if need be."""
-    experiment = client.get_experiment_by_name(EXPERIMENT)
+def open_experiment(client: MlflowClient, project: Project, name: str = EXPERIMENT) -> str:
+    """Return the experiment's id, creating it, marking it or taking it out of the bin if need be."""
+    experiment = client.get_experiment_by_name(name)
     if experiment is None:
         database = _database_file(project)
         # A server has an artifact store of its own.
         artifacts = database.with_name("mlruns").as_uri() if database else None
         try:
-            # Without the tag, the UI opens on its pages for language models.
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            return client.create_experiment(EXPERIMENT, artifacts, tags)
+            return client.create_experiment(name, artifacts, {_KIND_TAG: _MODEL_TRAINING})
         except MlflowException:
             # Another project on the server may have been quicker.
-            if (experiment := client.get_experiment_by_name(EXPERIMENT)) is None:
+            if (experiment := client.get_experiment_by_name(name)) is None:
                 raise
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
+    if experiment.tags.get(_KIND_TAG) != _MODEL_TRAINING:
+        client.set_experiment_tag(experiment.experiment_id, _KIND_TAG, _MODEL_TRAINING)
     return experiment.experiment_id
 
 
@@ -118,7 +122,7 @@ def _detector_run(project: Project, run_id: str, detector: str | None) -> Iterat
             run = client.get_run(run_id)
         except MlflowException as error:
             raise InputError(
-                f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'mlflow ui'."
+                f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'islanding ui'."
             ) from None
         by_name = {run.data.tags["detector"]: run} if "detector" in run.data.tags else _children(client, run)
         name = detector or run.data.tags.get("detector", RECOMMENDED)

@@ -22,6 +22,7 @@ from ._mlflow.runs import (
     source_tags,
     tracking,
 )
+from ._mlflow.view import save_latest_view
 from .mlflow_store import _children
 from .params import Params
 from .project import _STUDIES, _STUDY_SETTINGS, Project
@@ -40,6 +41,7 @@ def log_results(project: Project, params: Params) -> list[str]:
         log, is_whole = partial(_log, project, params), partial(_is_whole, client, _scored_names(project, params))
         run, line = log_once(project, "pipeline", _fingerprint(project, params), log, is_whole)
         lines.append(line)
+        save_latest_view(client, project)
         if is_workspace(project):
             lines += register_workspace_run(client, project, run)
         return lines

@@ -11,11 +11,13 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from ...evaluation import score_plots
+from ...evaluation._ranking import rank_detectors
 from ...evaluation.figures import save
 from ...models.dataset import Outcomes
 from ...models.settings import fixed_detector
 from ...relay.model_file import save_model, settings_of
 from .._beside_shipped import compare_results, scored_models
+from .._targets import security_targets
 from .._typetest_results import as_metrics, read_results
 from ..cards import CARD, card_of
 from ..dataset_files import data_hash
@@ -24,7 +26,9 @@ from ..parallel import with_progress
 from ..params import Params
 from ..project import RECOMMENDED, Project
 from ..wheel import PACKAGE, REQUIREMENTS, relay_sources
+from .dataset import log_dataset, scored_events
 from .runs import flatten, source_tags
+from .view import RANK
 
 # MLflow has no type for a column of any numbers, so the model checks its input itself.
 _SIGNATURE = ModelSignature(
@@ -37,15 +41,20 @@ class PipelineLogger:
     def __init__(self, project: Project, params: Params, scratch: Path) -> None:
         self._project, self._params = project, params
         self._scratch = scratch
+        scores = json.loads(project.metrics.read_bytes())
         self._metrics = {
-            name: {key: value for key, value in figures.items() if value is not None}
-            for name, figures in json.loads(project.metrics.read_bytes()).items()
+            name: {key: value for key, value in figures.items() if isinstance(value, int | float)}
+            for name, figures in scores.items()
         }
         self._models = scored_models(project, params)
+        places = rank_detectors({name: scores[name] for name in self._models}, security_targets(params, self._models))
+        self._places = {place.name: place for place in places}
         for name, result in read_results(project, self._models).items():
             self._metrics[name] |= as_metrics(result)
         self._trips = pd.read_csv(project.trips)
         self._tags = source_tags(project) | {"data_hash": data_hash(project)}
+        events_name = scores[params.export.detector].get("events")
+        self._dataset = scored_events(events_name, self._tags["data_hash"], self._trips)
         self._event_params = flatten(
             params.model_dump(mode="json", include={"simulate", "recordings", "security_target"})
         )
@@ -55,6 +64,7 @@ class PipelineLogger:
 
     def log(self) -> None:
         mlflow.set_tags(self._tags)
+        log_dataset(self._dataset)
         mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
         mlflow.log_metrics(self._metrics[self._params.export.detector])
         self._log_shipped_beside()
@@ -84,7 +94,10 @@ class PipelineLogger:
         with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
             settings = flatten(model.provenance["recipe"], "recipe.") | flatten(settings_of(model.detector))
             mlflow.log_params({"detector": name, **settings, **self._event_params})
-            mlflow.log_metrics(self._metrics[name])
+            place = self._places[name]
+            mlflow.log_metrics(self._metrics[name] | {RANK: place.rank})
+            mlflow.set_tag("security_target", place.standing)
+            log_dataset(self._dataset)
             mlflow.log_artifacts(str(folder))
             if is_own and (name == RECOMMENDED or fixed_detector(self._params.recipe(name)) is None):
                 self._log_model(name, folder / MODEL_ARTIFACT)

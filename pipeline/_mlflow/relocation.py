@@ -1,12 +1,12 @@
-"""MLflow stores the absolute path of every artifact. This mends them in a project that was moved or copied."""
+"""Moves that MLflow has no call for: of artifacts' absolute paths with their project, and of runs."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ...records.errors import InputError
 
-#: MLflow has no call that changes these.
 _PLACES = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -20,9 +20,22 @@ def relocate_artifacts(database: Path, experiment: str, folder: Path) -> None:
     """Point all that lay in the experiment's `mlruns` at `folder`, in one transaction."""
     if not database.is_file():
         return
+    with _transaction(database) as connection:
+        _relocate(connection, experiment, folder.as_uri())
+
+
+def move_runs(database: Path, run_ids: Sequence[str], experiment_id: str) -> None:
+    """Put runs that have no model or dataset in another experiment. Their IDs and artifacts stay."""
+    with _transaction(database) as connection:
+        rows = [(int(experiment_id), run_id) for run_id in run_ids]
+        connection.executemany("UPDATE runs SET experiment_id = ? WHERE run_uuid = ?", rows)
+
+
+@contextmanager
+def _transaction(database: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-            _relocate(connection, experiment, folder.as_uri())
+            yield connection
     except sqlite3.DatabaseError as error:
         raise InputError(f"{database}: {error}. Move it away, and 'dvc repro' logs the results to a new one.") from None
 

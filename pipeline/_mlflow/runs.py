@@ -12,11 +12,20 @@ from typing import Any
 
 import mlflow
 from mlflow import MlflowClient
-from mlflow.entities import Run
+from mlflow.entities import Run, ViewType
 
-from ..mlflow_store import EXPERIMENT, _connection, _is_shared, home, open_experiment
-from ..project import _STUDY_SETTINGS, Project
+from ..mlflow_store import (
+    _STUDIES_EXPERIMENT,
+    EXPERIMENT,
+    _connection,
+    _database_file,
+    _is_shared,
+    home,
+    open_experiment,
+)
+from ..project import _STUDIES, _STUDY_SETTINGS, Project
 from .identity import project_name
+from .relocation import move_runs
 
 _MAX_PARAM_CHARACTERS = 250
 
@@ -25,8 +34,24 @@ _MAX_PARAM_CHARACTERS = 250
 def tracking(project: Project) -> Iterator[MlflowClient]:
     """Open the project's experiment."""
     with _connection(project) as client:
-        mlflow.set_experiment(experiment_id=open_experiment(client, project))
+        experiment_id = open_experiment(client, project)
+        mlflow.set_experiment(experiment_id=experiment_id)
+        _move_older_studies(client, project, experiment_id)
         yield client
+
+
+def _move_older_studies(client: MlflowClient, project: Project, experiment_id: str) -> None:
+    """Older releases logged studies among the detectors. A shared store is not ours to rearrange."""
+    database = _database_file(project)
+    if database is None or _is_shared(project):
+        return
+    ours = client.search_runs([experiment_id], "tags.stage != 'pipeline' and tags.fingerprint != ''", ViewType.ALL)
+    if studies := [run.info.run_id for run in ours if run.data.tags["stage"] in (*_STUDIES, "reproduction")]:
+        move_runs(database, studies, open_experiment(client, project, _STUDIES_EXPERIMENT))
+
+
+def _experiment_of(stage: str) -> str:
+    return EXPERIMENT if stage == "pipeline" else _STUDIES_EXPERIMENT
 
 
 def is_workspace(project: Project) -> bool:
@@ -62,26 +87,27 @@ def log_once(
 ) -> tuple[Run, str]:
     """Return the run that has these results, and a line that says whether `log` was called to make it."""
     client = MlflowClient()
-    for run in _latest_runs(project, stage):
+    experiment_id = open_experiment(client, project, _experiment_of(stage))
+    for run in latest_runs(project, stage):
         if run.data.tags.get("fingerprint") == fingerprint and client.list_artifacts(run.info.run_id) and is_whole(run):
             if is_workspace(project) and run.data.tags.get("workspace") != "true":
                 client.set_tag(run.info.run_id, "workspace", "true")
             return run, f"MLflow already has this {stage} run, as {run.info.run_id}."
     tags = source_tags(project) | {"stage": stage, "fingerprint": fingerprint}
     tags["workspace"] = str(is_workspace(project)).lower()
-    with mlflow.start_run(run_name=f"{stage}-{fingerprint[:7]}", tags=tags) as run:
+    with mlflow.start_run(experiment_id=experiment_id, run_name=f"{stage}-{fingerprint[:7]}", tags=tags) as run:
         log()
-    return run, f"Logged the {stage} run {run.info.run_id}. See it with 'mlflow ui'."
+    return run, f"Logged the {stage} run {run.info.run_id}. See it with 'islanding ui'."
 
 
-def _latest_runs(project: Project, stage: str) -> Iterator[Run]:
+def latest_runs(project: Project, stage: str) -> Iterator[Run]:
     """Yield the project's latest run, and its workspace's latest, which a temporary experiment does not outdate."""
     finished = f"tags.stage = '{stage}' and attributes.status = 'FINISHED'"
     if _is_shared(project):
         finished += f" and tags.project = '{project_name(home(project))}'"
     for condition in (finished, f"{finished} and tags.workspace = 'true'"):
         latest: Any = mlflow.search_runs(
-            filter_string=condition, max_results=1, output_format="list", experiment_names=[EXPERIMENT]
+            filter_string=condition, max_results=1, output_format="list", experiment_names=[_experiment_of(stage)]
         )
         yield from latest
 

@@ -8,6 +8,7 @@ from ...evaluation.report import Findings, render_report
 from ...records.files import write_text
 from .._beside_shipped import compare_results, scored_models
 from .._stress_results import read_stress
+from .._targets import security_targets
 from .._typetest_results import read_results
 from ..dataset_files import describe_events
 from ..params import Params
@@ -29,5 +30,6 @@ def run(project: Project, params: Params) -> None:
         read_results(project, models),
         read_stress(project, models[evidence["detector"]]),
         list(compare_results(project, models).values()),
+        security_targets(params, models),
     )
     write_text(project.report, render_report(findings))

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...evaluation import evidence_plots, score_plots, tree_plots
 from ...evaluation._mismatch import CLEAR_MISMATCH_PU, at_opening, largest_mismatch_pu
+from ...evaluation._plot_files import save_plots
 from ...evaluation.evidence import trade_off
-from ...evaluation.figures import save
 from ...evaluation.model_card import model_card
 from ...evaluation.scores import Metrics, _open_phase_scores, breakdown, summarise
 from ...evaluation.zones import zone_of
@@ -28,6 +27,7 @@ from ...simulator.settings import OPEN_PHASE
 from .._beside_shipped import compare, compare_results, models_to_score, print_warnings
 from .._shell import command_line
 from .._stress_results import read_stress
+from .._targets import security_targets
 from .._typetest_results import read_results
 from ..cards import card_name
 from ..dataset_files import Dataset, describe_events, open_split
@@ -155,13 +155,9 @@ def run(project: Project, params: Params) -> None:
     write_table(project.trips, table.loc[:, [c for c in _EVENT_COLUMNS if c in table]].assign(**trips).round(6))
     _write_cards(project, models, metrics, describe_events(table))
 
+    targets = security_targets(params, models)
     trees = {name: model.provenance["tree"] for name, model in models.items() if "tree" in model.provenance}
-    save(score_plots.overview(metrics), project.plots / "overview.png")
-    save(score_plots.detection_times(table, outcomes), project.plots / "detection_time.png")
-    save(score_plots.false_trips(table, outcomes), project.plots / "false_trips.png")
-    save(tree_plots.event_trees(trees), project.plots / "damicore_tree.png")
-    save(evidence_plots.zones(zones), project.plots / "zones.png")
-    save(evidence_plots.trade(metrics, curves), project.plots / "trade_off.png")
+    save_plots(project.plots, table, outcomes, metrics, targets, zones=zones, curves=curves, trees=trees)
     write_json(project.metrics, metrics)
     print_warnings(compare_results(project, models).values())
 

@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
+from browser import LAPTOP, islanding_ui, needs_chromium, opened, unused_port
 from helpers import ROOT, edit_params, run
+from islanding.evaluation._html import _SORT_SCRIPT
 from islanding.features.extractor import extract
 from islanding.pipeline._dvc.code import shipped_stages
 from islanding.pipeline._dvc.pipeline_files import _outputs
@@ -76,9 +78,17 @@ def assert_lists_what_it_read(project, name):
     assert set(trace["keys"]) - {"compute"} <= {key.split(".")[0] for key in stage.get("params", ())}, name
 
 
-def runs(project, filter_text=""):
-    client = MlflowClient(f"sqlite:///{project / 'mlflow.db'}")
-    return client.search_runs([client.get_experiment_by_name("islanding").experiment_id], filter_text)
+def mlflow_client(project):
+    return MlflowClient(f"sqlite:///{project / 'mlflow.db'}")
+
+
+def runs(project, filter_text="", experiment="islanding"):
+    client = mlflow_client(project)
+    return client.search_runs([client.get_experiment_by_name(experiment).experiment_id], filter_text)
+
+
+def ranked_in_report(project):
+    return re.findall(r"<tr><td>\d+</td><td>(\w+)</td>", (project / "reports/report.html").read_text())[: len(SCORED)]
 
 
 def parents(project):
@@ -150,14 +160,50 @@ def test_mlflow_has_a_child_for_each_detector(project):
     metrics = json.loads((project / "reports/metrics.json").read_text())
     assert {child.info.run_name for child in children} == set(metrics)
     for child in children:
-        scores = {k: v for k, v in child.data.metrics.items() if not k.startswith("typetest_")}
+        scores = {k: v for k, v in child.data.metrics.items() if not k.startswith("typetest_") and k != "rank"}
         assert scores == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
         assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
         assert child.data.tags["data_hash"] == data_hash(Project(project))
 
 
+def test_each_child_has_the_reports_rank_and_the_dataset(project):
+    children = runs(project, "metrics.rank > 0")
+    assert {child.data.metrics["rank"]: child.info.run_name for child in children} == dict(
+        enumerate(ranked_in_report(project), 1)
+    )
+    for child in children:
+        [used] = child.inputs.dataset_inputs
+        assert data_hash(Project(project)).startswith(used.dataset.digest)
+        assert json.loads(used.dataset.profile)["other_events"] == child.data.metrics["non_islands"]
+
+
+@needs_chromium
+def test_the_link_opens_the_detectors_side_by_side_on_a_laptop(project):
+    scores = json.loads((project / "reports/metrics.json").read_text())
+    type_tests = json.loads((project / "reports/typetest.json").read_text())
+    with islanding_ui(project, unused_port()) as link, opened(link) as page:
+        from playwright.sync_api import expect
+
+        def cell(row, column):
+            return page.locator(f'[row-index="{row}"] [col-id="{column}"]')
+
+        cell(0, "metrics.`typetest_passed`").wait_for()
+        for row, name in enumerate(ranked_in_report(project)):
+            expect(cell(row, "attributes.`Run Name`")).to_have_text(name)
+            shown = {key: scores[name][key] for key in ("dependability", "security", "median_ms")}
+            for key, value in (shown | {"typetest_passed": type_tests[name]["passed"]}).items():
+                expect(cell(row, f"metrics.`{key}`")).to_be_in_viewport(ratio=0.99)
+                expect(cell(row, f"metrics.`{key}`")).to_have_text("-" if value is None else f"{value:g}")
+        expect(page.get_by_text(f"{len(SCORED)} matching runs")).to_be_visible()
+        # In its mode for language models, the side bar has no registry.
+        expect(page.get_by_role("link", name="Model registry")).to_be_visible()
+        page.set_viewport_size(LAPTOP | {"width": 2200})
+        expect(cell(0, "attributes.`Dataset`")).to_contain_text(data_hash(Project(project))[:8])
+
+
 def test_the_theses_tables_are_left_out(project):
     assert not list(project.glob("reports/reproduction/*.md"))
+    assert not mlflow_client(project).get_experiment_by_name("islanding-studies")
     assert not runs(project, "tags.stage = 'reproduction'")
 
 
@@ -213,7 +259,8 @@ def test_the_wheel_trips_as_scored_in_an_empty_environment(project, scored_recor
 
 def test_the_report_is_whole_and_its_commands_replay(project):
     page = (project / "reports/report.html").read_text()
-    assert not re.search(r"""(src|href)="(?!data:|#)|<script|<link""", page)
+    assert not re.search(r"""(src|href)="(?!data:|#)|<link""", page)
+    assert re.findall(r"(?s)<script.*?</script>", page) == [f"<script>{_SORT_SCRIPT}</script>"]
     assert {"Ranking", "Zones of non-detection", "Unseen feeders", "Worst failures"} <= set(
         re.findall(r"<h2[^>]*>(.+?)</h2>", page)
     )
@@ -296,7 +343,8 @@ def test_a_study_runs_only_when_asked_and_is_logged(project):
     edit_params(project, lambda params: params["transition"].update(few))
     assert repro(project, "--single-item", "studies/dvc.yaml:transition") == ["studies/dvc.yaml:transition"]
     assert_lists_what_it_read(project, "transition")
-    [logged] = runs(project, "tags.stage = 'transition'")
+    [logged] = runs(project, "tags.stage = 'transition'", "islanding-studies")
+    assert not runs(project, "tags.stage = 'transition'")
     survived = (
         pd.read_csv(project / "reports/transition/runs.csv").query("detector == 'hybrid'")["result"] == "survived"
     )

@@ -5,6 +5,8 @@ import shutil
 import socket
 import subprocess
 from importlib import import_module
+from urllib.parse import parse_qs
+from urllib.request import ProxyHandler, build_opener
 
 import mlflow
 import numpy as np
@@ -14,12 +16,16 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import scoring_server
 
+from browser import islanding_ui, unused_port
 from helpers import BIN, edit_params, synthetic
+from islanding.pipeline._mlflow import local_server
+from islanding.pipeline._mlflow.page import show_page
 from islanding.pipeline._mlflow.registry import promote_run
 from islanding.pipeline.mlflow_store import connect, model_of_run
 from islanding.pipeline.params import load_params
 from islanding.pipeline.project import Project
 from islanding.pipeline.scaffold import init_project
+from islanding.pipeline.stages import report
 from islanding.pipeline.tracking import log_results
 from islanding.records.errors import InputError
 
@@ -51,6 +57,15 @@ def aliased_parent(folder, name="islanding_relay"):
     client = connect(Project(folder))
     child = client.get_run(client.get_model_version_by_alias(name, "recommended").run_id)
     return child.data.tags["mlflow.parentRunId"]
+
+
+def view_behind(link, folder):
+    """The state that MLflow's page takes from a link."""
+    route, query = link.partition("/#/")[2].split("?")
+    asked = parse_qs(query)
+    assert asked["workflowType"] == ["machine_learning"]
+    experiment = connect(Project(folder)).get_experiment(route.removeprefix("experiments/").removesuffix("/runs"))
+    return json.loads(json.loads(experiment.tags[f"mlflow.sharedViewState.{asked['viewStateShareKey'][0]}"])["state"])
 
 
 @pytest.fixture(scope="module")
@@ -131,9 +146,91 @@ def test_two_projects_in_one_store_have_an_alias_each(project, finished, tmp_pat
     copy = shutil.copytree(project, tmp_path / "elsewhere/project")
     assert "models:/islanding_relay-project-" in track(copy)
     assert aliased_parent(project) == first
+    views = [key for key in store.get_experiment_by_name("islanding").tags if "sharedViewState" in key]
+    assert len(views) == 2
     moved = project.rename(tmp_path / "moved")
     change_result(moved)
     assert f"{ALIAS} is now version 2" in track(moved)
+
+
+def test_an_older_store_keeps_its_runs_and_gains_the_marks(project):
+    client = connect(Project(project))
+    experiment_id = client.get_experiment_by_name("islanding").experiment_id
+    client.delete_experiment_tag(experiment_id, "mlflow.experimentKind")
+    study, users = (
+        client.create_run(experiment_id, tags={"stage": stage, "fingerprint": "0"}).info.run_id
+        for stage in ("location", "mine")
+    )
+    client.log_text(study, "kept", "note.txt")
+    assert "already has" in track(project)
+    detectors, studies = map(client.get_experiment_by_name, ("islanding", "islanding-studies"))
+    assert {each.tags["mlflow.experimentKind"] for each in (detectors, studies)} == {"custom_model_development"}
+    assert [run.info.run_id for run in client.search_runs([studies.experiment_id])] == [study]
+    assert client.get_run(users).info.experiment_id == experiment_id
+    moved = project.rename(project.with_name("moved"))
+    assert [file.path for file in connect(Project(moved)).list_artifacts(study)] == ["note.txt"]
+
+
+def test_the_events_name_is_the_datasets_and_is_in_the_report(project):
+    assert [each.dataset.name for each in parents(project)[0].inputs.dataset_inputs] == ["events"]
+    scores = json.loads((project / "reports/metrics.json").read_text())
+    scores["recommended"]["events"] = "<default> 1"
+    (project / "reports/metrics.json").write_text(json.dumps(scores))
+    track(project)
+    run = parents(project)[0]
+    assert [each.dataset.name for each in run.inputs.dataset_inputs] == ["<default> 1"]
+    assert "events" not in run.data.metrics
+    (project / "reports/plots").mkdir()
+    for name in ("overview", "zones", "detection_time", "trade_off", "false_trips", "damicore_tree"):
+        (project / f"reports/plots/{name}.png").touch()
+    report.run(Project(project), load_params(project / "params.yaml"))
+    assert "Events: &lt;default&gt; 1." in (project / "reports/report.html").read_text()
+
+
+def test_ui_serves_the_latest_run_on_loopback_without_telemetry(project, monkeypatch, capsys):
+    port = unused_port()
+    address = f"http://127.0.0.1:{port}"
+    with islanding_ui(project / "reports", port) as link:
+        assert link.startswith(f"{address}/#/experiments/")
+        telemetry = build_opener(ProxyHandler({})).open(f"{address}/ajax-api/3.0/mlflow/ui-telemetry")
+        assert json.load(telemetry)["disable_ui_telemetry"]
+        change_result(project)
+        track(project)
+        view = view_behind(link, project)
+        assert view["searchFilter"] == f"tags.mlflow.parentRunId = '{parents(project)[0].info.run_id}'"
+        assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`rank`", True)
+        wanted = ("dependability", "security", "median_ms", "typetest_passed")
+        assert {f"metrics.`{name}`" for name in wanted} <= set(view["selectedColumns"])
+
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{port}/")
+        capsys.readouterr()
+        show_page(Project(project), None)
+        assert capsys.readouterr().out.startswith(f"{link}-of-project-")
+        monkeypatch.setenv("ISLANDING_PROJECT", "another")
+        show_page(Project(project), None)
+        assert "no finished pipeline run" in capsys.readouterr().err
+
+
+def test_a_taken_port_is_refused_if_it_was_asked_for_and_else_avoided(project, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"Port {port}: .*leave --port out"):
+            show_page(Project(project), port)
+        monkeypatch.setattr(local_server, "_USUAL_PORT", port)
+        assert local_server.free_port(None) not in (port, 0)
+    assert local_server.free_port(None) == port
+
+
+def test_ui_makes_no_store_where_there_is_none(tmp_path, monkeypatch):
+    for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(InputError, match=r"no runs yet.*dvc repro"):
+        show_page(Project(tmp_path), unused_port())
+    for uri, cause in ((f"sqlite:///{tmp_path}/other.db", r"no params\.yaml"), ("runs", "neither a database")):
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+        with pytest.raises(InputError, match=cause):
+            show_page(Project(tmp_path), unused_port())
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_stopped_server_is_named_without_its_password(project, monkeypatch):

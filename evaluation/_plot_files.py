@@ -1,0 +1,57 @@
+"""The pictures of a scoring, as files, with the detectors in the order of the ranking."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..models.dataset import Outcomes
+from ..simulator.settings import ISLAND_KINDS
+from . import evidence_plots, score_plots, tree_plots
+from ._ranking import Place, leaders, rank_detectors
+from .figures import save
+from .scores import Metrics
+from .zones import Zone
+
+_Panel = TypeVar("_Panel")
+
+
+def save_plots(
+    folder: Path,
+    table: pd.DataFrame,
+    outcomes: Mapping[str, Outcomes],
+    metrics: Mapping[str, Metrics],
+    security_targets: Mapping[str, float],
+    *,
+    zones: Mapping[str, Zone],
+    curves: Mapping[str, Sequence[Metrics]],
+    trees: Mapping[str, dict[str, list]],
+) -> None:
+    places = rank_detectors(metrics, security_targets)
+    # Recordings have kinds of the user's own naming.
+    island_kinds = {*ISLAND_KINDS, *table["kind"][table["island_s"].notna()]}
+    save(score_plots.overview(metrics, security_targets), folder / "overview.png")
+    save(score_plots.false_trips(table, _of(places, outcomes)), folder / "false_trips.png")
+    save(evidence_plots.trade(metrics, curves, security_targets), folder / "trade_off.png")
+    save(tree_plots.event_trees(trees, island_kinds), folder / "damicore_tree.png")
+    _save_leaders_apart(folder / "detection_time.png", partial(score_plots.detection_times, table), outcomes, places)
+    _save_leaders_apart(folder / "zones.png", evidence_plots.zones, zones, places)
+
+
+def _of(places: Sequence[Place], by_name: Mapping[str, _Panel]) -> dict[str, _Panel]:
+    return {place.name: by_name[place.name] for place in places if place.name in by_name}
+
+
+def _save_leaders_apart(
+    path: Path, draw: Callable[[dict[str, _Panel]], Figure], by_name: Mapping[str, _Panel], places: Sequence[Place]
+) -> None:
+    first = leaders(places)
+    save(draw(_of(first, by_name)), path)
+    others_path = path.with_stem(f"{path.stem}_others")
+    if others := _of([place for place in places if place not in first], by_name):
+        save(draw(others), others_path)
+    else:
+        others_path.unlink(missing_ok=True)

@@ -1,0 +1,66 @@
+"""The order of the detectors, which the report, its plots and MLflow share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+#: For callers that name no target.
+_USUAL_TARGET = 0.999
+_LEADERS = 6
+_ALWAYS_SHOWN = "recommended"
+
+
+@dataclass(frozen=True)
+class Place:
+    """One detector's rank, from 1, with its entry of metrics.json and the security that is asked of it."""
+
+    rank: int
+    name: str
+    metrics: Mapping[str, Any]
+    security_target: float
+
+    @property
+    def meets_target(self) -> bool:
+        return _meets(self.metrics, self.security_target)
+
+    @property
+    def reaches_target(self) -> bool:
+        return self.metrics["security"] >= self.security_target
+
+    @property
+    def standing(self) -> str:
+        """The target, and how the detector stands to it."""
+        verdict = "reached" if self.reaches_target else "within the interval" if self.meets_target else "missed"
+        return f"{100 * self.security_target:g}%, {verdict}"
+
+    @property
+    def false_trips(self) -> int:
+        return round((1 - self.metrics["security"]) * self.metrics["non_islands"])
+
+
+def rank_detectors(
+    metrics: Mapping[str, Mapping[str, Any]], security_targets: Mapping[str, float] | None = None
+) -> list[Place]:
+    """Return those that meet their target by dependability, then the rest by security."""
+    targets = dict.fromkeys(metrics, _USUAL_TARGET) | dict(security_targets or {})
+
+    def merit(name: str) -> tuple[bool, float, float]:
+        # A detector that leaves every island to its inverters has no dependability.
+        dependability, security = metrics[name]["dependability"] or 0, metrics[name]["security"]
+        if _meets(metrics[name], targets[name]):
+            return True, dependability, security
+        return False, security, dependability
+
+    names = sorted(metrics, key=merit, reverse=True)
+    return [Place(rank, name, metrics[name], targets[name]) for rank, name in enumerate(names, 1)]
+
+
+def leaders(places: Sequence[Place]) -> list[Place]:
+    """Return the few to show first. `recommended` is among them wherever it stands, since it is what ships."""
+    by_interest = sorted(places, key=lambda place: place.name != _ALWAYS_SHOWN)
+    return sorted(by_interest[:_LEADERS], key=lambda place: place.rank)
+
+
+def _meets(metrics: Mapping[str, Any], security_target: float) -> bool:
+    """A threshold that is set for the target falls short of it on about half of all test splits, by chance."""
+    return metrics["security_high"] >= security_target

@@ -39,7 +39,7 @@ stages:
   recordings:
     cmd: islanding stage recordings
     deps: [
-      data/stamps/recordings.txt, "${recordings.folder}",
+      data/stamps/recordings.txt,
       __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
@@ -92,7 +92,7 @@ stages:
   stress:
     cmd: islanding stage stress
     deps: [
-      data/stamps/stress.txt, data/feeders, "data/models/${evidence.detector}.json",
+      data/stamps/stress.txt, data/feeders,
       __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_mismatch.py,
       evaluation/model_card.py, features, models/_invariant/inputs.py, models/_own/estimators.py, models/_own/files.py,
       models/_own/guard.py, models/_own/look_ahead.py, models/_own/plain_data.py, models/_own/rows.py,
@@ -123,13 +123,14 @@ stages:
       pipeline/_beside_shipped.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_event_sets.py, pipeline/_garbage.py, pipeline/_own/candidates.py,
       pipeline/_own/refitting.py, pipeline/_own/sources.py, pipeline/_own/waveforms.py, pipeline/_packing.py,
-      pipeline/_shell.py, pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_typetest_results.py,
-      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py,
-      pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py, records, relay, simulator/_constants.py,
-      simulator/_devices/settings.py, simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py,
-      simulator/settings.py, studies/location/settings.py, studies/transition/settings.py,
+      pipeline/_shell.py, pipeline/_shipped.py, pipeline/_stress_results.py, pipeline/_targets.py,
+      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/score.py,
+      records, relay, simulator/_constants.py, simulator/_devices/settings.py, simulator/_drawn/names.py,
+      simulator/elements.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
+      studies/transition/settings.py,
     ]
-    params: [detectors, recordings.folder]
+    params: [detectors, recordings.folder, security_target]
     outs:
       - data/cards
       - reports/trips.csv: {cache: false}
@@ -142,7 +143,6 @@ stages:
     cmd: islanding stage evidence
     deps: [
       data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
-      "data/models/${evidence.detector}.json",
       __init__.py, evaluation/_mismatch.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py,
       features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_own/candidates.py,
@@ -169,13 +169,13 @@ stages:
       pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py,
       pipeline/_garbage.py, pipeline/_own/candidates.py, pipeline/_own/refitting.py, pipeline/_own/sources.py,
       pipeline/_own/waveforms.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/_stress_results.py,
-      pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py,
-      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/report.py,
-      records, relay, simulator/_constants.py, simulator/_devices/settings.py, simulator/_drawn/names.py,
-      simulator/elements.py, simulator/schema.py, simulator/settings.py, studies/location/settings.py,
-      studies/transition/settings.py,
+      pipeline/_targets.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
+      pipeline/dataset_files.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py,
+      pipeline/stages/report.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
+      studies/location/settings.py, studies/transition/settings.py,
     ]
-    params: [detectors]
+    params: [detectors, security_target]
     outs: [reports/report.html]
 
   reproduce:
@@ -232,18 +232,18 @@ stages:
       data/stamps/track.txt, data/cards, data/features, data/models, data/recorded_testing, data/recorded_training,
       reports/evidence.json, reports/metrics.json, reports/report.html, reports/reproduction, reports/stress.json,
       reports/trips.csv, reports/typetest.json,
-      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/figures.py,
-      evaluation/model_card.py, evaluation/score_plots.py, evaluation/scores.py, features, models/_invariant/inputs.py,
-      models/_own/estimators.py, models/_own/files.py, models/_own/guard.py, models/_own/look_ahead.py,
-      models/_own/plain_data.py, models/_own/rows.py, models/_own/scorers.py, models/_own/settings.py,
-      models/_own/training.py, models/dataset.py, models/frame_sampling.py, models/settings.py, models/thresholds.py,
-      pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py, pipeline/_compression.py,
-      pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
+      LICENSE, __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_ranking.py,
+      evaluation/figures.py, evaluation/model_card.py, evaluation/score_plots.py, evaluation/scores.py, features,
+      models/_invariant/inputs.py, models/_own/estimators.py, models/_own/files.py, models/_own/guard.py,
+      models/_own/look_ahead.py, models/_own/plain_data.py, models/_own/rows.py, models/_own/scorers.py,
+      models/_own/settings.py, models/_own/training.py, models/dataset.py, models/frame_sampling.py, models/settings.py,
+      models/thresholds.py, pipeline/__init__.py, pipeline/_beside_shipped.py, pipeline/_cluster.py,
+      pipeline/_compression.py, pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_mlflow,
       pipeline/_own/candidates.py, pipeline/_own/refitting.py, pipeline/_own/sources.py, pipeline/_own/waveforms.py,
-      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_typetest_results.py, pipeline/cards.py, pipeline/cli.py,
-      pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py, pipeline/parallel.py,
-      pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py, pipeline/tracking.py,
-      pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
+      pipeline/_packing.py, pipeline/_shipped.py, pipeline/_targets.py, pipeline/_typetest_results.py,
+      pipeline/cards.py, pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_model.py, pipeline/mlflow_store.py,
+      pipeline/parallel.py, pipeline/params.py, pipeline/project.py, pipeline/shards.py, pipeline/stages/track.py,
+      pipeline/tracking.py, pipeline/wheel.py, records, relay, simulator/_constants.py, simulator/_devices/settings.py,
       simulator/_drawn/names.py, simulator/elements.py, simulator/schema.py, simulator/settings.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]

@@ -16,7 +16,8 @@ stages:
       pipeline/_own/waveforms.py, pipeline/_packing.py, pipeline/_shipped.py, pipeline/cards.py, pipeline/catalog.py,
       pipeline/cli.py, pipeline/dataset_files.py, pipeline/mlflow_store.py, pipeline/parallel.py, pipeline/params.py,
       pipeline/project.py, pipeline/shards.py, pipeline/stages/transition.py, pipeline/study_folder.py, records, relay,
-      simulator, studies/location/settings.py, studies/reproduction/tables.py, studies/transition,
+      simulator, studies/_power_table.py, studies/location/settings.py, studies/reproduction/tables.py,
+      studies/transition,
     ]
     params: [transition, detectors]
     outs:

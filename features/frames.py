@@ -99,9 +99,17 @@ class Frames:
         return len(self.time_s)
 
     def __getitem__(self, name: str) -> np.ndarray:
+        self._require(name)
+        return self.values[:, _COLUMN[name]].astype(np.float64)
+
+    def _columns(self, names: list[str]) -> np.ndarray:
+        """Return shape (n_frames, n_names), much faster than name by name."""
+        self._require(max(names, key=_COLUMN.__getitem__))
+        return self.values.take([_COLUMN[name] for name in names], axis=1).astype(np.float64)
+
+    def _require(self, name: str) -> None:
         if _COLUMN[name] >= self.values.shape[1]:
             raise InputError(f"These frames were stored without {name}. Run 'dvc repro -f -s features recordings'.")
-        return self.values[:, _COLUMN[name]].astype(np.float64)
 
     @property
     def step_s(self) -> float:

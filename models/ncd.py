@@ -6,6 +6,9 @@ import numpy as np
 import zstandard
 
 _WORD_BYTES = 4
+# In a shorter object, what zstd spends on a match would hide what the match saves.
+_LADDER_BYTES = 256
+_OUTLYING_SHARE = 0.01
 # Above this size, zstd's ordinary tables forget the first object before they meet the second.
 _LONG_RANGE_BYTES = 1 << 17
 MAX_OBJECT_BYTES = 1 << 29
@@ -47,3 +50,20 @@ def encode_rows(rows: np.ndarray, levels: int) -> list[bytes]:
     bins = (rows[None] > edges[:, None]).sum(axis=0)
     words = np.random.default_rng(0).integers(256, size=(rows.shape[1], levels, _WORD_BYTES), dtype=np.uint8)
     return [row.tobytes() for row in words[np.arange(rows.shape[1]), bins]]
+
+
+def _encode_as_ladders(rows: np.ndarray, levels: int) -> list[bytes]:
+    """Turn numeric rows into bytes that share the more, the nearer the rows are.
+
+    Each column has a fixed random text, and a value is the stretch of it that begins at the value's level. Two
+    stretches overlap by all but their difference, so NCD grows with the sum of the differences. All columns have the
+    same step between levels, so they should have the same unit.
+    """
+    columns = rows.shape[1]
+    low, high = np.quantile(rows, [_OUTLYING_SHARE, 1 - _OUTLYING_SHARE], axis=0)
+    step = (high - low).max() / levels or 1.0
+    rungs = np.clip((rows - (low + high) / 2) / step + levels / 2, 0, levels - 1).astype(int)
+    rung_bytes = -(-_LADDER_BYTES // (columns * levels))
+    stretch = np.arange(levels * rung_bytes)
+    texts = np.random.default_rng(0).integers(256, size=(columns, 2 * len(stretch)), dtype=np.uint8)
+    return [np.take_along_axis(texts, rung_bytes * row[:, None] + stretch, axis=1).tobytes() for row in rungs]

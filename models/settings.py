@@ -80,6 +80,42 @@ class SvmSettings(_ClassifierSettings):
     gamma: PositiveFloat
 
 
+class _PatternSettings(Strict):
+    #: About how many windows to learn from.
+    frames: int = Field(ge=100)
+    #: One stage for each, which averages the score over so long.
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1)]
+    #: In place of the project's.
+    security_target: float | None = Field(default=None, gt=0.5, le=1)
+    seed: int = Field(default=0, ge=0)
+
+
+class _SvdLdaIndicesSettings(_PatternSettings):
+    kind: Literal["svd_lda_indices"]
+    components: int = Field(ge=1)
+    island_subclasses: int = Field(ge=1, le=256)
+    other_subclasses: int = Field(ge=1, le=256)
+
+
+class _DamicoreIndicesSettings(_PatternSettings):
+    kind: Literal["damicore_indices"]
+    #: The leaves of the tree, and the clusters that it is cut into.
+    windows: int = Field(ge=4, le=20_000)
+    stored: int = Field(ge=2)
+    #: Of the learned metric.
+    dimensions: int = Field(ge=1, le=256)
+    steps: int = Field(ge=4)
+
+    @model_validator(mode="after")
+    def _stores_what_it_mines(self) -> Self:
+        if self.stored > self.windows:
+            raise ValueError("stored cannot exceed windows, from which they are chosen. Lower it, or raise windows.")
+        return self
+
+
+_IndicesSettings = _SvdLdaIndicesSettings | _DamicoreIndicesSettings
+
+
 class TunedRelays(Strict):
     kind: Literal["tuned_relays"]
     elements: Annotated[tuple[Element, ...], Field(min_length=1)]
@@ -92,7 +128,9 @@ class Candidates:
     detectors: list[Detector]
 
 
-Trained = SvdLdaSettings | DamicoreSettings | NetworkSettings | ForestSettings | SvmSettings | TunedRelays
+Trained = (
+    SvdLdaSettings | DamicoreSettings | NetworkSettings | ForestSettings | SvmSettings | TunedRelays | _IndicesSettings
+)
 Recipe = Trained | Candidates
 _TRAINED = {get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained)}
 

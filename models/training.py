@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..relay.detector import Detector
+from ._patterns.training import train_patterns
 from .dataset import Events
-from .settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
+from .settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays, _IndicesSettings
 from .train_classifiers import train_classifier
 from .train_damicore import train_damicore
 from .train_network import train_network
@@ -23,6 +24,8 @@ def train_detector(
         return train_svd_lda(recipe, train, validation)
     if isinstance(recipe, DamicoreSettings):
         return train_damicore(recipe, train, validation)
+    if isinstance(recipe, _IndicesSettings):
+        return train_patterns(recipe, [train], len(train), [validation], security_target)
     if isinstance(recipe, TunedRelays):
         detector, notes = tune_relays(recipe.elements, validation, security_target), {}
     elif isinstance(recipe, NetworkSettings):

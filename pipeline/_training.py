@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..models._invariant.fitting import SEARCHES
+from ..models._patterns.training import train_patterns
 from ..models.dataset import Events
-from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
+from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays, _IndicesSettings
 from ..models.train_network import _train_in_parts
 from ..models.training import train_detector
 from ..relay.detector import Detector
@@ -84,6 +85,9 @@ def train_on_project(
             recipe, train, len(rows[0]), validation, security_target, project.features.parent, adversary
         )
         notes |= {"security_target": security_target} | ({"stress_events": adversary.found} if adversary else {})
+    elif isinstance(recipe, _IndicesSettings):
+        train, validation = (Parts(split, chosen, sample.train) for split, chosen in zip(splits, rows, strict=True))
+        detector, notes = train_patterns(recipe, train, len(rows[0]), validation, security_target)
     else:
         if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
             limits = tuple(min(limit, sample.theses) for limit in limits)

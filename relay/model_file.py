@@ -10,6 +10,7 @@ from typing import Any
 from ..records.errors import InputError, suggest
 from ..records.files import write_text
 from ..records.text import read_text
+from ._nearest_pattern import NearestPattern
 from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from .classifiers import Forest, KernelMachine
 from .detector import Detector
@@ -17,10 +18,10 @@ from .frequency_shape import Morphology, Oscillation, SvdLda
 from .nearest_window import NearestWindow
 from .network import Network
 from .plain import from_plain, to_plain
-from .scheme import Scheme
+from .scheme import Scheme, any_of
 
 FORMAT = "islanding-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Names become file names, stage names and package versions.
 NAME_PATTERN = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 DETECTOR_CLASSES: dict[str, type[Detector]] = {
@@ -37,6 +38,7 @@ DETECTOR_CLASSES: dict[str, type[Detector]] = {
         Network,
         Forest,
         KernelMachine,
+        NearestPattern,
         Scheme,
     )
 }
@@ -74,11 +76,16 @@ def _checksum(settings: Any) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _oldest_format(detector: Detector) -> int:
+    """A file claims no newer format than it needs, so that older relays go on reading it."""
+    return 3 if any(isinstance(member, NearestPattern) for member in any_of(detector).members) else 2
+
+
 def model_to_json(model: Model) -> str:
     settings = settings_of(model.detector)
     content = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": _oldest_format(model.detector),
         "name": model.name,
         "kind": model.detector.kind,
         "features": model.detector.features,

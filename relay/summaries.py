@@ -23,7 +23,10 @@ class Signal:
 def departures(frames: Frames, signals: tuple[Signal, ...]) -> np.ndarray:
     """Return shape (n_frames, n_signals)."""
     nominal = {"frequency_hz": frames.nominal_hz, "voltage_pu": 1.0}
-    return np.column_stack([(frames[s.name] - nominal.get(s.name, 0.0)) / s.scale for s in signals])
+    values = frames._columns([signal.name for signal in signals])
+    values -= [nominal.get(signal.name, 0.0) for signal in signals]
+    values /= [signal.scale for signal in signals]
+    return values
 
 
 def squash(raw: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import typer
 
 from ... import __version__
 from . import (
+    _mining,
     _promote,
     _stress,
     _typetest,
@@ -36,6 +37,7 @@ for command in (
     projects.export,
     _promote.promote,
     clustering.damicore,
+    _mining.mining,
     settings.settings,
     transition.transition,
     location.locate,

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from ...relay._nearest_pattern import NearestPattern, Patterns
 from ...relay.classifiers import INDICES, LEAF, Forest, KernelMachine
 from ...relay.frequency_shape import SvdLda
 from ...relay.nearest_window import NearestWindow
+from ...relay.network import Layer
 from ...relay.scored import Stage
+from ...relay.summaries import Summaries
 
 #: The longest window that params.yaml tries.
 _STAGE_S = 0.8
@@ -21,6 +24,12 @@ def _stand_in_svd_lda(points: int) -> SvdLda:
 
 def _stand_in_damicore(cycles: int, windows: int) -> NearestWindow:
     return NearestWindow(cycles / 60, np.ones(10), _noise(windows, cycles, 10), np.arange(windows) % 3, 1.0, 2)
+
+
+def _stand_in_patterns(summaries: Summaries, dimensions: int, patterns: int) -> NearestPattern:
+    projection = Layer(_noise(2 * len(summaries.signal_of_input), dimensions), np.zeros(dimensions))
+    islands, others = (Patterns(half, half[:, 0]) for half in np.array_split(_noise(patterns, dimensions), 2))
+    return NearestPattern((Stage(_STAGE_S, 1e9),), summaries, projection, islands, others, 0.0333)
 
 
 def _stand_in_forest(trees: int, depth: int) -> Forest:

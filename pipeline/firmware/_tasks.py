@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...relay._nearest_pattern import NearestPattern
 from ...relay.classical import FrequencyRelay, RocofRelay, VoltageRelay
 from ...relay.classifiers import LEAF, Forest, KernelMachine
 from ...relay.detector import Detector, frames_in
@@ -16,6 +17,7 @@ from ...relay.frequency_shape import Morphology, Oscillation, SvdLda
 from ...relay.nearest_window import NearestWindow
 from ...relay.network import Layer, Network
 from ...relay.scored import Scored
+from ...relay.summaries import Summaries
 from .c_source import Definitions
 
 #: Histories are longest at 60 Hz, and a window's rows lie closest at 50 Hz.
@@ -46,7 +48,11 @@ class _Vectors(NamedTuple):
     widest: int
 
     @classmethod
-    def of(cls, network: Network) -> "_Vectors":
+    def of(cls, network: Network | NearestPattern) -> "_Vectors":
+        if isinstance(network, NearestPattern):
+            values, dimensions = network.projection.weights.shape
+            # The two least distances and the score follow the projection.
+            return cls(max(values, dimensions + 3))
         inputs = len(network.summaries.signal_of_input)
         return cls(max(inputs, *(len(layer.biases) for layer in network.layers)))
 
@@ -70,8 +76,8 @@ def _panels(layer: Layer) -> Iterator[tuple[int, slice]]:
             start += width
 
 
-def _layer_tasks(data: Definitions, network: Network, number: int) -> Iterator[_Task]:
-    layer, vectors = network.layers[number], _Vectors.of(network)
+def _layer_tasks(data: Definitions, layers: tuple[Layer, ...], vectors: _Vectors, number: int) -> Iterator[_Task]:
+    layer = layers[number]
     rows = len(layer.weights)
     for group, columns in _panels(layer):
         panel = data.struct(
@@ -81,7 +87,7 @@ def _layer_tasks(data: Definitions, network: Network, number: int) -> Iterator[_
             rows=rows,
             first_input=vectors.place(number) + group * rows,
             first_output=vectors.place(number + 1) + columns.start,
-            rectifies=int(number + 1 < len(network.layers)),
+            rectifies=int(number + 1 < len(layers)),
         )
         if columns.stop - columns.start == _PANEL_WIDTH:
             yield _Task("isl_apply_wide_panel", panel, rows, 74 + 240 // rows)
@@ -89,15 +95,26 @@ def _layer_tasks(data: Definitions, network: Network, number: int) -> Iterator[_
             yield _Task("isl_apply_narrow_panel", panel, rows, 14)
 
 
-def _network_tasks(data: Definitions, network: Network, settings: str) -> Iterator[_Task]:
-    summaries = network.summaries
+def _summary_tasks(summaries: Summaries, settings: str) -> Iterator[_Task]:
     span = int(summaries.edges(_SHORTEST_STEP_S)[-1])
     signal_cycles = 150 + 70 * len(summaries.edges_s) + (16 + _FILL_CYCLES) * span
     yield _Task("isl_summarise_changes", settings, len(summaries.changes), signal_cycles)
     yield _Task("isl_summarise_levels", settings, len(summaries.levels), 50)
     yield _Task("isl_squash_inputs", settings, len(summaries.signal_of_input), _ASINH_CYCLES)
+
+
+def _network_tasks(data: Definitions, network: Network, settings: str) -> Iterator[_Task]:
+    yield from _summary_tasks(network.summaries, settings)
     for number in range(len(network.layers)):
-        yield from _layer_tasks(data, network, number)
+        yield from _layer_tasks(data, network.layers, _Vectors.of(network), number)
+
+
+def _pattern_tasks(data: Definitions, detector: NearestPattern, settings: str) -> Iterator[_Task]:
+    yield from _summary_tasks(detector.summaries, settings)
+    yield _Task("isl_take_magnitudes", settings, len(detector.summaries.signal_of_input), 14)
+    yield from _layer_tasks(data, (detector.projection,), _Vectors.of(detector), 0)
+    patterns = len(detector.islands.points) + len(detector.others.points)
+    yield _Task("isl_compare_patterns", settings, patterns, 60 + 11 * len(detector.projection.biases))
 
 
 def _deepest_walk(forest: Forest) -> int:
@@ -118,6 +135,8 @@ def _tasks_before_decision(data: Definitions, detector: Detector, settings: str)
     match detector:
         case Network():
             yield from _network_tasks(data, detector, settings)
+        case NearestPattern():
+            yield from _pattern_tasks(data, detector, settings)
         case NearestWindow():
             rows = _most_rows_in_a_frame(detector)
             yield _Task("isl_take_rows", settings, 1, 1200 + 900 * rows)
@@ -132,7 +151,8 @@ def _tasks_before_decision(data: Definitions, detector: Detector, settings: str)
 def _decision_cycles(detector: Detector) -> int:
     match detector:
         case Scored():
-            return 150 + sum(200 + (6 + _FILL_CYCLES) * _frames(stage.window_s) for stage in detector.stages)
+            own_cycles = 300 if isinstance(detector, NearestPattern) else 150
+            return own_cycles + sum(200 + (6 + _FILL_CYCLES) * _frames(stage.window_s) for stage in detector.stages)
         case FrequencyRelay():
             return 60 + 130 * len(detector.stages)
         case VoltageRelay():

@@ -4,7 +4,10 @@ import math
 from dataclasses import asdict
 from typing import NamedTuple
 
+import numpy as np
+
 from ...records.errors import InputError
+from ...relay._nearest_pattern import NearestPattern
 from ...relay.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from ...relay.classifiers import Forest, KernelMachine
 from ...relay.detector import Detector, frames_in
@@ -49,36 +52,69 @@ def _limits(data: Definitions, limits: list[tuple[str, float, float, float]], mi
     return _member(data, "limits", len(rows), 0, limits=name, count=len(rows), min_voltage_pu=float(min_voltage_pu))
 
 
-def _scored(data: Definitions, detector: Scored, kind: str, counters: int, floats: int, **fields: object) -> Member:
+def _stages(data: Definitions, detector: Scored) -> tuple[int, tuple[str, int]]:
+    """Return the floats that their histories take, and the isl_stages."""
     stages = data.array("float", "stages", [(float(s.window_s), float(s.threshold)) for s in detector.stages], "2")
-    floats += sum(_frames(stage.window_s) for stage in detector.stages)
-    return _member(data, kind, counters + len(detector.stages), floats, stages=(stages, len(detector.stages)), **fields)
+    return sum(_frames(stage.window_s) for stage in detector.stages), (stages, len(detector.stages))
 
 
-def _network(data: Definitions, network: Network) -> Member:
-    summaries = network.summaries
+def _scored(data: Definitions, detector: Scored, kind: str, counters: int, floats: int, **fields: object) -> Member:
+    stage_floats, stages = _stages(data, detector)
+    return _member(data, kind, counters + len(detector.stages), floats + stage_floats, stages=stages, **fields)
+
+
+def _summary_fields(data: Definitions, detector: Network | NearestPattern) -> tuple[int, dict[str, object]]:
+    """Return the floats that the vectors and the histories take, and the fields of isl_network that describe them."""
+    summaries = detector.summaries
     changes, levels = (
         data.array("isl_signal", "signals", [(f"ISL_{signal.name.upper()}", float(signal.scale)) for signal in group])
         for group in (summaries.changes, summaries.levels)
     )
     ends_50_hz, ends_60_hz = (summaries.edges(step_s)[1:] for step_s in (1 / 100, _STEP_S))
-    vectors = _Vectors.of(network)
-    floats = 2 * vectors.widest + int(max(ends_50_hz[-1], ends_60_hz[-1])) * len(summaries.changes)
+    widest = _Vectors.of(detector).widest
+    floats = 2 * widest + int(max(ends_50_hz[-1], ends_60_hz[-1])) * len(summaries.changes)
+    return floats, {
+        "changes": changes,
+        "levels": levels,
+        "box_ends_50_hz": data.array("uint32_t", "box_ends", ends_50_hz),
+        "box_ends_60_hz": data.array("uint32_t", "box_ends", ends_60_hz),
+        "change_count": len(summaries.changes),
+        "reach_count": summaries.reach_count,
+        "box_count": len(summaries.edges_s),
+        "widest": widest,
+    }
+
+
+def _network(data: Definitions, network: Network) -> Member:
+    floats, fields = _summary_fields(data, network)
     return _scored(
-        *(data, network, "network", len(summaries.changes) + 1, floats),
-        changes=changes,
-        levels=levels,
-        box_ends_50_hz=data.array("uint32_t", "box_ends", ends_50_hz),
-        box_ends_60_hz=data.array("uint32_t", "box_ends", ends_60_hz),
-        change_count=len(summaries.changes),
-        reach_count=summaries.reach_count,
-        box_count=len(summaries.edges_s),
-        widest=vectors.widest,
-        score_place=vectors.place(len(network.layers)),
+        *(data, network, "network", len(network.summaries.changes) + 1, floats),
+        **fields,
+        score_place=_Vectors.of(network).place(len(network.layers)),
         restraint_pu=network.restraint_pu,
         restraint_s=network.restraint_s,
         restraint_score=network.restraint_score,
         restraint_index=f"ISL_{network.restraint_index.upper()}",
+    )
+
+
+def _patterns(data: Definitions, detector: NearestPattern) -> Member:
+    """Its network has a restraint of zero."""
+    floats, network = _summary_fields(data, detector)
+    stage_floats, network["stages"] = _stages(data, detector)
+    dimensions = len(detector.projection.biases)
+    network["score_place"] = _Vectors.of(detector).place(1) + dimensions + 2
+    counters = len(detector.summaries.changes) + len(detector.stages) + 2
+    islands, others = detector.islands, detector.others
+    return _member(
+        *(data, "patterns", counters, floats + stage_floats),
+        **{f"network.{name}": value for name, value in network.items()},
+        points=data.array("float", "points", np.vstack([islands.points, others.points])),
+        handicaps=data.array("float", "handicaps", np.append(islands.handicaps, others.handicaps)),
+        inputs=len(detector.summaries.signal_of_input),
+        dimensions=dimensions,
+        island_count=len(islands.points),
+        interval_s=float(detector.interval_s),
     )
 
 
@@ -131,6 +167,8 @@ def _convert(data: Definitions, d: Detector) -> Member:
             )
         case Network():
             return _network(data, d)
+        case NearestPattern():
+            return _patterns(data, d)
         case Forest():
             return _scored(
                 data,

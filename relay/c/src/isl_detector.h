@@ -120,6 +120,13 @@ typedef struct {
 } isl_network;
 
 typedef struct {
+    isl_network network;             /* first, so that the network's tasks can take these settings too */
+    const float *points, *handicaps; /* the islands' patterns, then the others */
+    uint32_t inputs, dimensions, island_count;
+    float interval_s;
+} isl_patterns;
+
+typedef struct {
     isl_stages stages;
     const uint32_t *roots, *right;
     const int8_t *splits; /* negative at a leaf */
@@ -142,6 +149,8 @@ bool isl_summarise_levels(const void *settings, isl_context *context);    /* a s
 bool isl_squash_inputs(const void *settings, isl_context *context);       /* an input */
 bool isl_apply_wide_panel(const void *settings, isl_context *context);    /* a row */
 bool isl_apply_narrow_panel(const void *settings, isl_context *context);  /* a row */
+bool isl_take_magnitudes(const void *settings, isl_context *context);     /* an input */
+bool isl_compare_patterns(const void *settings, isl_context *context);    /* a pattern */
 bool isl_walk_trees(const void *settings, isl_context *context);          /* a tree */
 bool isl_standardise_indices(const void *settings, isl_context *context); /* an index */
 bool isl_sum_kernels(const void *settings, isl_context *context);         /* a support vector */
@@ -154,6 +163,7 @@ bool isl_decide_oscillation(const void *settings, isl_context *context);
 bool isl_decide_svd_lda(const void *settings, isl_context *context);
 bool isl_decide_damicore(const void *settings, isl_context *context);
 bool isl_decide_network(const void *settings, isl_context *context);
+bool isl_decide_patterns(const void *settings, isl_context *context);
 bool isl_decide_forest(const void *settings, isl_context *context);
 bool isl_decide_svm(const void *settings, isl_context *context);
 

@@ -1,0 +1,1 @@
+"""SVD+LDA and DAMICORE on windows of all the indices."""

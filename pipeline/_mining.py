@@ -1,0 +1,50 @@
+"""Run the study of DAMICORE on a project's events, into reports/mining."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..evaluation._mining_plot import mining_plot
+from ..evaluation.figures import save
+from ..models._patterns.windows import draw_sample
+from ..models.settings import _DamicoreIndicesSettings
+from ..records.errors import InputError
+from ..records.files import atomic_path, write_json, write_table
+from ..studies._mining import compare_choices, mean_of_draws, rank_indices
+from ._training import Parts
+from .dataset_files import _Split, data_hash, load_split
+from .parallel import with_progress
+from .params import Params
+from .project import Project
+
+
+def run_mining(project: Project, params: Params, name: str, draws: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the mean scores of each choice of windows, and the indices from the most telling down."""
+    settings = params.recipe(name)
+    if not isinstance(settings, _DamicoreIndicesSettings):
+        raise InputError(f"detectors.{name} is not of the kind damicore_indices. Give --detector one that is.")
+    split, validation = _Split(project, "train"), load_split(project, "validation", params.sample.validation)
+    rows = np.arange(len(split.table))[: settings.events]
+    parts = Parts(split, rows, params.sample.train)
+    sample = draw_sample(parts, len(rows), settings.frames, np.random.default_rng(settings.seed))
+    security_target = settings.security_target or params.security_target
+
+    choice_rows: list[dict[str, Any]] = []
+    index_rows: list[dict[str, Any]] = []
+    for draw in with_progress(range(draws), draws, "Mining"):
+        choice_rows += compare_choices(settings, sample, validation, security_target, draw)
+        index_rows += rank_indices(sample, draw)
+    each_draw = pd.DataFrame(choice_rows).astype({"median_ms": float})
+    choices = mean_of_draws(each_draw, ["stored", "metric", "choice"], "dependability")
+    indices = mean_of_draws(pd.DataFrame(index_rows), ["index"], "mutual_information")
+    indices = indices.sort_values("mutual_information", ascending=False, kind="stable")
+
+    with atomic_path(project.reports / "mining") as folder:
+        write_table(folder / "draws.csv", each_draw)
+        write_table(folder / "choices.csv", choices)
+        write_table(folder / "indices.csv", indices)
+        save(mining_plot(each_draw, indices), folder / "mining.png")
+        made_from = {"recipe": params.detectors[name], "draws": draws, "data_hash": data_hash(project, ["train"])}
+        write_json(folder / "settings.json", made_from)
+    return choices, indices

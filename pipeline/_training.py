@@ -10,8 +10,17 @@ import pandas as pd
 from ..models._invariant.fitting import SEARCHES
 from ..models._own.settings import OwnSettings
 from ..models._own.training import train_own
+from ..models._patterns.training import train_patterns
 from ..models.dataset import Events
-from ..models.settings import Candidates, DamicoreSettings, NetworkSettings, Recipe, SvdLdaSettings, TunedRelays
+from ..models.settings import (
+    Candidates,
+    DamicoreSettings,
+    NetworkSettings,
+    Recipe,
+    SvdLdaSettings,
+    TunedRelays,
+    _IndicesSettings,
+)
 from ..models.train_network import _train_in_parts
 from ..models.training import train_detector
 from ..relay.detector import Detector
@@ -101,6 +110,9 @@ def train_on_project(
         own_train, own_validation = (material_of(project, *pair) for pair in zip(splits, rows, strict=True))
         detector = train_own(candidate, own_train, own_validation, security_target, code_hash(project, recipe))
         notes = {"security_target": security_target} if recipe.threshold is None else {}
+    elif isinstance(recipe, _IndicesSettings):
+        train, validation = (Parts(split, chosen, sample.train) for split, chosen in zip(splits, rows, strict=True))
+        detector, notes = train_patterns(recipe, train, len(rows[0]), validation, security_target)
     else:
         if sample.theses and isinstance(recipe, Candidates | SvdLdaSettings | DamicoreSettings):
             limits = tuple(min(limit, sample.theses) for limit in limits)

@@ -12,6 +12,7 @@ from ..records.files import write_text
 from ..records.text import read_text
 from ._estimators import Perceptron, TreeSum
 from ._external import External
+from ._nearest_pattern import NearestPattern
 from .classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from .classifiers import Forest, KernelMachine
 from .detector import Detector
@@ -19,10 +20,10 @@ from .frequency_shape import Morphology, Oscillation, SvdLda
 from .nearest_window import NearestWindow
 from .network import Network
 from .plain import from_plain, to_plain
-from .scheme import Scheme
+from .scheme import Scheme, any_of
 
 FORMAT = "islanding-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Names become file names, stage names and package versions.
 NAME_PATTERN = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 DETECTOR_CLASSES: dict[str, type[Detector]] = {
@@ -39,6 +40,7 @@ DETECTOR_CLASSES: dict[str, type[Detector]] = {
         Network,
         Forest,
         KernelMachine,
+        NearestPattern,
         Scheme,
     )
 }
@@ -80,11 +82,16 @@ def _checksum(settings: Any) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _oldest_format(detector: Detector) -> int:
+    """A file claims no newer format than it needs, so that older relays go on reading it."""
+    return 3 if any(isinstance(member, NearestPattern) for member in any_of(detector).members) else 2
+
+
 def model_to_json(model: Model) -> str:
     settings = settings_of(model.detector)
     content = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": _oldest_format(model.detector),
         "name": model.name,
         "kind": model.detector.kind,
         "features": model.detector.features,

@@ -7,6 +7,7 @@ import typer
 from ... import __version__
 from . import (
     _assess,
+    _mining,
     _promote,
     _stress,
     _typetest,
@@ -41,6 +42,7 @@ for command in (
     _ui.ui,
     _promote.promote,
     clustering.damicore,
+    _mining.mining,
     settings.settings,
     transition.transition,
     location.locate,

@@ -3,7 +3,7 @@
 stages:
   check:
     cmd: islanding stage check
-    meta: {format_version: 2}
+    meta: {format_version: 3}
     always_changed: true
     deps: [params.yaml, data/feeders]
     outs: [data/params.checked, data/stamps]

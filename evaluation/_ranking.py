@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby, islice
 from typing import Any
 
 #: For callers that name no target.
 _USUAL_TARGET = 0.999
-_LEADERS = 6
+_LEADERS, _LEADERS_AT_EACH_TARGET = 6, 2
 _ALWAYS_SHOWN = "recommended"
 
 
@@ -41,23 +42,28 @@ class Place:
 def rank_detectors(
     metrics: Mapping[str, Mapping[str, Any]], security_targets: Mapping[str, float] | None = None
 ) -> list[Place]:
-    """Return those that meet their target by dependability, then the rest by security."""
+    """Return those that meet their target by dependability, then the rest by security.
+
+    A lower target buys dependability, so those that were set for one come after those that meet a stricter one.
+    """
     targets = dict.fromkeys(metrics, _USUAL_TARGET) | dict(security_targets or {})
 
-    def merit(name: str) -> tuple[bool, float, float]:
+    def merit(name: str) -> tuple[float, float, float]:
         # A detector that leaves every island to its inverters has no dependability.
         dependability, security = metrics[name]["dependability"] or 0, metrics[name]["security"]
         if _meets(metrics[name], targets[name]):
-            return True, dependability, security
-        return False, security, dependability
+            return targets[name], dependability, security
+        return 0, security, dependability
 
     names = sorted(metrics, key=merit, reverse=True)
     return [Place(rank, name, metrics[name], targets[name]) for rank, name in enumerate(names, 1)]
 
 
 def leaders(places: Sequence[Place]) -> list[Place]:
-    """Return the few to show first. `recommended` is among them wherever it stands, since it is what ships."""
-    by_interest = sorted(places, key=lambda place: place.name != _ALWAYS_SHOWN)
+    """Return the few to show first: `recommended`, since it ships, the best at each target, then the next in rank."""
+    at_each_target = groupby((place for place in places if place.meets_target), lambda place: place.security_target)
+    best = {place.name for _, group in at_each_target for place in islice(group, _LEADERS_AT_EACH_TARGET)}
+    by_interest = sorted(places, key=lambda place: (place.name != _ALWAYS_SHOWN, place.name not in best))
     return sorted(by_interest[:_LEADERS], key=lambda place: place.rank)
 
 

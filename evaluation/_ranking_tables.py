@@ -34,7 +34,7 @@ def _outcome(places: Sequence[Place]) -> str:
             "'islanding trial' scores on more."
         )
     if len({place.security_target for place in meeting}) > 1:
-        outcome += " Their targets differ, and a lower target buys dependability."
+        outcome += " Their targets differ. A lower one buys dependability, so the stricter comes first."
     return f"{outcome} Click a column's title to sort."
 
 

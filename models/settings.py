@@ -98,6 +98,8 @@ class _SvdLdaIndicesSettings(_PatternSettings):
     components: int = Field(ge=1)
     island_subclasses: int = Field(ge=1, le=256)
     other_subclasses: int = Field(ge=1, le=256)
+    #: The most of Fisher's directions to keep.
+    dimensions: int = Field(default=64, ge=1, le=256)
 
 
 class _DamicoreIndicesSettings(_PatternSettings):

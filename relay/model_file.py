@@ -46,6 +46,7 @@ DETECTOR_CLASSES: dict[str, type[Detector]] = {
 }
 #: Only training makes these, so params.yaml cannot name them.
 _TRAINED_CLASSES: dict[str, type[Detector]] = {cls.kind: cls for cls in (TreeSum, Perceptron, External)}
+_SINCE_FORMAT_3 = (NearestPattern, TreeSum, Perceptron, External)
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def _checksum(settings: Any) -> str:
 
 def _oldest_format(detector: Detector) -> int:
     """A file claims no newer format than it needs, so that older relays go on reading it."""
-    return 3 if any(isinstance(member, NearestPattern) for member in any_of(detector).members) else 2
+    return 3 if any(isinstance(member, _SINCE_FORMAT_3) for member in any_of(detector).members) else 2
 
 
 def model_to_json(model: Model) -> str:

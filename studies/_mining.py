@@ -1,4 +1,4 @@
-"""What DAMICORE adds: its stored windows beside windows drawn at random, and the indices whose clusters tell islands."""
+"""What DAMICORE adds: its stored windows beside random ones, and the indices whose clusters tell islands."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

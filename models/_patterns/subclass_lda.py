@@ -18,7 +18,8 @@ _SMALLEST_RELATIVE_VARIANCE = 1e-6
 #: Of each whitened coefficient's variance.
 _RIDGE = 1e-3
 _CLUSTERED_COMPONENTS, _CLUSTERED_WINDOWS = 20, 8000
-_ROUNDS, _UNWEIGHTED_ROUNDS = 10, 2
+#: With more rounds the weights gather on a few outliers, and it does worse.
+_ROUNDS, _UNWEIGHTED_ROUNDS = 7, 2
 _KEPT_WEIGHT, _DOUBTFUL_SCORE = 0.6, 1.5
 _ALARM_WEIGHT, _EASY_ISLAND_WEIGHT, _EASY_OTHER_WEIGHT = 3.0, 0.03, 0.01
 
@@ -38,14 +39,14 @@ def fit_subclass_lda(settings: _SvdLdaIndicesSettings, sample: Sample, rng: np.r
     subclasses[~sample.is_island] = settings.island_subclasses + others
 
     weights = np.ones(len(coefficients), np.float32)
-    space = discriminant(coefficients, subclasses, sample.is_island, weights)
+    space = discriminant(coefficients, subclasses, sample.is_island, weights, settings.dimensions)
     for number in range(1, _ROUNDS):
         points = coefficients @ space.weights.astype(np.float32)
         nearness = Patterns(space.points, space.handicaps).nearness(points)
         subclasses = np.where(space.is_island == sample.is_island[:, None], nearness, -np.inf).argmax(axis=1)
         if number > _UNWEIGHTED_ROUNDS:
             weights = _favour_errors(weights, space.scores(points), sample.is_island)
-        space = discriminant(coefficients, subclasses, sample.is_island, weights)
+        space = discriminant(coefficients, subclasses, sample.is_island, weights, settings.dimensions)
     return space._replace(weights=whitening @ space.weights, points=space.points + centre @ space.weights)
 
 
@@ -64,7 +65,9 @@ def singular_vectors(sample: Sample, count: int) -> tuple[np.ndarray, np.ndarray
     return vectors[:, kept], np.sqrt(variances[kept])
 
 
-def discriminant(points: np.ndarray, subclasses: np.ndarray, is_island: np.ndarray, weights: np.ndarray) -> Space:
+def discriminant(
+    points: np.ndarray, subclasses: np.ndarray, is_island: np.ndarray, weights: np.ndarray, dimensions: int
+) -> Space:
     """Return Fisher's directions and the subclasses' means along them.
 
     A squared distance with its handicap is then minus the subclass's log-probability, but for a constant.
@@ -81,7 +84,7 @@ def discriminant(points: np.ndarray, subclasses: np.ndarray, is_island: np.ndarr
         within += weighted.T @ weighted
     gaps = means - priors @ means
     _, directions = linalg.eigh((gaps.T * priors) @ gaps, within + _RIDGE * np.eye(len(within)))
-    directions = directions[:, ::-1][:, : len(means) - 1] / np.sqrt(2)
+    directions = directions[:, ::-1][:, : min(len(means) - 1, dimensions)] / np.sqrt(2)
     return Space(directions, means @ directions, -np.log(priors), is_island[first_rows])
 
 

@@ -42,10 +42,10 @@ PLACES = rank_detectors(METRICS, TARGETS)
 
 def test_those_that_meet_their_target_come_first_and_the_rest_by_security():
     assert [(place.rank, place.name, place.standing) for place in PLACES] == [
-        (1, "lenient", "99.5%, reached"),
-        (2, "borderline", "99.9%, within the interval"),
-        (3, "careful", "99.9%, reached"),
-        (4, "blind", "99.9%, reached"),
+        (1, "borderline", "99.9%, within the interval"),
+        (2, "careful", "99.9%, reached"),
+        (3, "blind", "99.9%, reached"),
+        (4, "lenient", "99.5%, reached"),
         (5, "one_too_many", "99.9%, missed"),
         (6, "eager", "99.9%, missed"),
         (7, "<img src=x>", "99.9%, missed"),
@@ -55,6 +55,11 @@ def test_those_that_meet_their_target_come_first_and_the_rest_by_security():
 
 def test_recommended_is_shown_at_its_true_rank_however_low():
     assert [place.rank for place in leaders(PLACES)] == [1, 2, 3, 4, 5, 8]
+
+
+def test_the_best_at_a_lower_target_is_shown_however_many_meet_the_stricter():
+    metrics = METRICS | {f"timid_{number}": scored(0.01, 0) for number in range(9)}
+    assert "lenient" in [place.name for place in leaders(rank_detectors(metrics, TARGETS))]
 
 
 def test_only_the_projects_own_detectors_bring_a_target():

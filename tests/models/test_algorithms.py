@@ -10,12 +10,15 @@ import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
+from sklearn.datasets import make_blobs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import check_estimator
 
+from islanding.models._tree_cut import cut_tree
 from islanding.models.damicore import Damicore
 from islanding.models.fast_newman import fast_newman
-from islanding.models.ncd import ncd_matrix
+from islanding.models.ncd import _encode_as_ladders, ncd_matrix
 from islanding.models.neighbor_joining import neighbor_joining
 from islanding.models.svd_lda import SvdLdaClassifier
 from islanding.records.errors import InputError
@@ -114,6 +117,41 @@ def test_damicore_keeps_families_apart_and_duplicates_together(distance):
     assert fitted.tree_.leaf_count == 47
     assert fitted.labels_[0] == fitted.labels_[1]
     assert sum(np.bincount(family[fitted.labels_ == label]).max() for label in set(fitted.labels_)) >= 46
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("distance", ["ncd", "euclidean"])
+def test_damicore_is_a_scikit_learn_estimator(distance):
+    assert "failed" not in {result["status"] for result in check_estimator(Damicore(distance))}
+
+
+@pytest.mark.parametrize("distance", ["ncd", "euclidean"])
+@pytest.mark.parametrize("dimensions", [2, 10])
+def test_damicore_finds_plain_blobs(distance, dimensions):
+    for seed in range(4):
+        centres = 10 * np.eye(3, dimensions)
+        rows, blobs = make_blobs([20, 40, 90], centers=centres, random_state=seed)
+        assert adjusted_rand_score(blobs, Damicore(distance, n_clusters=3).fit_predict(rows)) == 1
+
+
+@given(SEEDS, st.integers(4, 30), st.integers(1, 40))
+def test_a_cut_gives_so_many_clusters_and_only_splits_those_of_the_cut_before(seed, leaves, count):
+    distances = random_distances(leaves, seed)
+    coarse, fine = (cut_tree(neighbor_joining(distances), distances, n) for n in (count, count + 1))
+    assert len(set(coarse)) == min(count, leaves)
+    assert all(len(set(coarse[fine == cluster])) == 1 for cluster in set(fine))
+
+
+def test_the_ncd_of_ladders_follows_the_city_block_distance():
+    rows = np.random.default_rng(0).uniform(size=(60, 8))
+    distances = squareform(ncd_matrix(_encode_as_ladders(rows, 16)))
+    assert np.corrcoef(distances, pdist(rows, "cityblock"))[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("bad", [{"n_clusters": 0}, {"n_clusters": 2.5}, {"encoding": "text"}])
+def test_damicore_refuses_a_bad_parameter(bad):
+    with pytest.raises(InputError, match="Give"):
+        Damicore(**bad).fit(np.eye(5))
 
 
 def test_damicore_needs_four_different_objects():

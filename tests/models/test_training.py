@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from helpers import ONE_CAUSE, PARAMS
 from islanding.evaluation.leakage import pre_event_auc
 from islanding.evaluation.scores import summarise
 from islanding.features.extractor import extract
+from islanding.models._patterns.windows import draw_sample
 from islanding.models.dataset import Events
 from islanding.models.train_classifiers import as_forest
 from islanding.models.training import train_detector
@@ -19,6 +21,7 @@ from islanding.relay.scored import Stage
 from islanding.simulator.events import run_event
 from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.plan import plan_events
+from islanding.studies._mining import compare_choices, rank_indices
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +87,39 @@ def test_a_detector_keeps_to_its_security_target_and_needs_true_labels(splits, n
     if name != "classical_tuned":
         fakes = [train_detector(recipe, shuffled(train, rng), shuffled(validation, rng), 0.95)[0] for _ in range(3)]
         assert np.mean([test.outcomes(fake).balanced_accuracy for fake in fakes]) < 0.62
+
+
+SMALL_PATTERNS = {
+    "svd_lda_indices": {"components": 40, "island_subclasses": 2, "other_subclasses": 4},
+    "damicore_indices": {"windows": 160, "stored": 40, "dimensions": 8, "steps": 80},
+}
+
+
+@pytest.mark.parametrize("name", SMALL_PATTERNS)
+def test_a_method_on_all_indices_keeps_to_its_own_target_and_needs_true_labels(splits, name):
+    train, validation, test = splits
+    recipe = PARAMS.recipe(name).but(frames=4000, security_target=0.95, **SMALL_PATTERNS[name])
+    rng = np.random.default_rng(0)
+    detector, notes = train_detector(recipe, train, validation, security_target=0.6)
+    assert notes == {"security_target": 0.95}
+    assert summarise(validation.outcomes(detector))["security"] >= 0.95
+    assert test.outcomes(detector).balanced_accuracy > 0.85
+    fakes = [train_detector(recipe, shuffled(train, rng), shuffled(validation, rng))[0] for _ in range(2)]
+    assert np.mean([test.outcomes(fake).balanced_accuracy for fake in fakes]) < 0.62
+
+
+def test_the_mining_study_compares_both_choices_and_finds_that_frequency_tells(splits):
+    train, validation, _ = splits
+    recipe = PARAMS.recipe("damicore_indices").but(**SMALL_PATTERNS["damicore_indices"])
+    sample = draw_sample([train], len(train), 3000, np.random.default_rng(0))
+    rows = pd.DataFrame(compare_choices(recipe, sample, validation.take(np.arange(40)), 0.9, 0))
+    assert rows.groupby(["stored", "metric"])["choice"].agg(list).tolist() == [["damicore", "random"]] * 4
+    assert (rows["security"] >= 0.9).all()
+    # The frequency's boxes come first, then the voltage's, which are spoilt here.
+    spoilt, voltage_columns = sample.windows.copy(), slice(1, None, len(sample.summaries.changes))
+    spoilt[:, voltage_columns] = np.random.default_rng(0).permutation(spoilt[:, voltage_columns])
+    frequency, voltage = islice(rank_indices(sample._replace(windows=spoilt), 0), 2)
+    assert frequency["mutual_information"] > 0.3 > 0.03 > voltage["mutual_information"]
 
 
 def test_our_run_time_gives_scikit_learns_scores(splits):

@@ -21,12 +21,15 @@ from islanding.pipeline.firmware.parity import compare
 from islanding.pipeline.firmware.runner import CRelay
 from islanding.records.errors import InputError
 from islanding.records.io import write_record
+from islanding.relay._nearest_pattern import NearestPattern, Patterns
 from islanding.relay.classifiers import Forest, KernelMachine
 from islanding.relay.frequency_shape import Oscillation, SvdLda
 from islanding.relay.model_file import DETECTOR_CLASSES, Model, load_model
 from islanding.relay.nearest_window import NearestWindow
+from islanding.relay.network import Layer
 from islanding.relay.scheme import any_of
 from islanding.relay.scored import Stage
+from islanding.relay.summaries import Signal, Summaries
 from islanding.simulator.events import run_event
 from islanding.simulator.feeder_file import load_feeder
 from islanding.simulator.plan import plan_events
@@ -34,6 +37,12 @@ from islanding.simulator.plan import plan_events
 RECOMMENDED = DATA / "recommended-format-1.json"
 WINDOWS = np.zeros((3, 5, 10))
 WINDOWS[1:, :, 0] = [[0.3], [2]]
+SUMMARIES = Summaries(
+    (Signal("angle_rate_hz", 0.05), Signal("log_voltage", 0.01)), 1, (Signal("runaway_pu", 1.0),), (0.05, 0.2, 0.5)
+)
+SUMMARY_COUNT = len(SUMMARIES.signal_of_input)
+# The first dimension sums the magnitudes, and the second the signed values.
+PROJECTION = Layer(np.repeat([[0, 0.3], [1, 0]], SUMMARY_COUNT, axis=0), np.array([0.1, -0.1]))
 DETECTORS = {
     **{
         name: fixed_detector(PARAMS.recipe(name))
@@ -56,6 +65,14 @@ DETECTORS = {
         np.zeros((1, 32)),
         np.array([-1.0]),
         0.1,
+    ),
+    "patterns": NearestPattern(
+        (Stage(0.2, 1.0),),
+        SUMMARIES,
+        PROJECTION,
+        islands=Patterns(np.array([[12.0, 2], [12, -2]]), np.array([0, 3.0])),
+        others=Patterns(np.array([[0.0, 0], [4, 0], [40, 0]]), np.array([0, 1.0, 0])),
+        interval_s=0.0333,
     ),
     "network": load_model(RECOMMENDED).detector,
     "shipped": shipped_model().detector,

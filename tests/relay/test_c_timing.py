@@ -14,6 +14,7 @@ from islanding.pipeline._shipped import shipped_model
 from islanding.pipeline.firmware._stand_ins import (
     _stand_in_damicore,
     _stand_in_forest,
+    _stand_in_patterns,
     _stand_in_svd_lda,
     _stand_in_svm,
 )
@@ -104,6 +105,7 @@ def test_every_other_kind_keeps_to_the_budget_in_a_sample_that_it_fills(tmp_path
     shapes = [fixed_detector(PARAMS.recipe("morphology")), _stand_in_svd_lda(20)]
     small = [*CLASSICAL, Oscillation(0.05, 2.5, 0.125, 0.1)]
     large = [_stand_in_damicore(2, 500), _stand_in_forest(70, 22), _stand_in_svm(80)]
+    large.append(_stand_in_patterns(RECOMMENDED.detector.summaries, 8, 100))
     crowd = Model("crowd", any_of(*60 * small, *14 * shapes, *large))
     for counted in stress_runs(emulated(build_c_package(crowd, "", tmp_path / "c"))):
         assert 0.9 * HALF_A_SAMPLE_CYCLES < counted.cycles.max() <= HALF_A_SAMPLE_CYCLES

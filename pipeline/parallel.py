@@ -1,5 +1,6 @@
 """Run a function over shards, on the local cores or a Dask cluster, with a progress bar."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -89,6 +90,8 @@ def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, 
     if min(workers, count) == 1:
         yield from (_on_one_thread(function, job) for job in jobs)
         return
+    # loky replaces a worker whose memory has grown, as after a training. No job is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     executor = get_reusable_executor(workers, initializer=collect_seldom, env=_WORKER_ENVIRONMENT)
     try:
         yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: _JOBS_AHEAD * workers)

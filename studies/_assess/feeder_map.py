@@ -51,7 +51,7 @@ def feeder_figure(found: Findings) -> Figure:
     )
 
     _mark(axes, [places[feeder.source.bus]], "source", marker="*", color="black", markersize=15)
-    _mark(axes, [places[feeder.protected.bus]], "the plant", marker="o", color=RED, markersize=12)
+    _mark(axes, [places[feeder.protected.bus]], "the plant", marker="o", color=RED, markersize=12, zorder=3)
     _mark(
         axes,
         [places[unit.bus] for unit in feeder.generators[1:]],

@@ -39,7 +39,7 @@ stages:
   recordings:
     cmd: islanding stage recordings
     deps: [
-      data/stamps/recordings.txt,
+      data/stamps/recordings.txt, "${recordings.folder}",
       __init__.py, features, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py,
       pipeline/_dvc/code.py, pipeline/_dvc/launch.py, pipeline/_garbage.py, pipeline/_packing.py, pipeline/cli.py,
       pipeline/dataset_files.py, pipeline/labels.py, pipeline/parallel.py, pipeline/params.py, pipeline/project.py,
@@ -92,7 +92,7 @@ stages:
   stress:
     cmd: islanding stage stress
     deps: [
-      data/stamps/stress.txt, data/feeders,
+      data/stamps/stress.txt, data/feeders, "data/models/${evidence.detector}.json",
       __init__.py, evaluation/_comparison.py, evaluation/_fine_tuning.py, evaluation/_mismatch.py,
       evaluation/model_card.py, features, models/_invariant/inputs.py, models/_own/estimators.py, models/_own/files.py,
       models/_own/guard.py, models/_own/look_ahead.py, models/_own/plain_data.py, models/_own/rows.py,
@@ -143,6 +143,7 @@ stages:
     cmd: islanding stage evidence
     deps: [
       data/stamps/evidence.txt, data/features, data/feeders, data/recorded_training, data/recorded_testing,
+      "data/models/${evidence.detector}.json",
       __init__.py, evaluation/_mismatch.py, evaluation/evidence.py, evaluation/leakage.py, evaluation/scores.py,
       features, models, pipeline/__init__.py, pipeline/_cluster.py, pipeline/_compression.py, pipeline/_dvc/code.py,
       pipeline/_dvc/launch.py, pipeline/_feeders.py, pipeline/_garbage.py, pipeline/_own/candidates.py,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from .scores import Metrics
 from .zones import FINE_PU, Zone
 
 #: Markers tell the detectors apart where colour cannot.
-_LOOKS = [
+_LOOKS: list[dict[str, Any]] = [
     {"color": colour, "marker": marker}
     for colour, marker in zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "black"), "os^DvPX", strict=True)
 ]

@@ -25,7 +25,7 @@ def run_mining(project: Project, params: Params, name: str, draws: int) -> tuple
     if not isinstance(settings, _DamicoreIndicesSettings):
         raise InputError(f"detectors.{name} is not of the kind damicore_indices. Give --detector one that is.")
     split, validation = _Split(project, "train"), load_split(project, "validation", params.sample.validation)
-    rows = np.arange(len(split.table))[: settings.events]
+    rows = np.arange(len(split.table))
     parts = Parts(split, rows, params.sample.train)
     sample = draw_sample(parts, len(rows), settings.frames, np.random.default_rng(settings.seed))
     security_target = settings.security_target or params.security_target

@@ -90,7 +90,8 @@ def discriminant(
 
 def _k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     some = np.unique(rng.permutation(points)[:_CLUSTERED_WINDOWS], axis=0)
-    return KMeans(min(count, len(some)), n_init=1, random_state=int(rng.integers(2**31))).fit(some).predict(points)
+    clusters = KMeans(min(count, len(some)), random_state=int(rng.integers(2**31)))
+    return np.asarray(clusters.fit(some).predict(points))
 
 
 def _favour_errors(weights: np.ndarray, scores: np.ndarray, is_island: np.ndarray) -> np.ndarray:

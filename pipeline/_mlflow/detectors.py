@@ -43,7 +43,7 @@ class PipelineLogger:
         self._project, self._params = project, params
         self._scratch = scratch
         scores = json.loads(project.metrics.read_bytes())
-        self._metrics = {
+        self._metrics: dict[str, dict[str, float]] = {
             name: {key: value for key, value in figures.items() if isinstance(value, int | float)}
             for name, figures in scores.items()
         }

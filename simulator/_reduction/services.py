@@ -64,7 +64,8 @@ def _service(bus: str, kv: float, phasors_v: np.ndarray, gathered: Gathered) -> 
 def _loads(bus: str, kv: float, outer_v: np.ndarray, inner_v: np.ndarray, gathered: Gathered) -> list[Load]:
     """Loads that give reactive power stay apart from those that take it, since they follow frequency the other way."""
     voltages_pu = {
-        leg: abs(across @ inner_v) / (kv * 1e3) * math.sqrt(3 / (2 * len(leg) - 1)) for leg, across in ACROSS.items()
+        leg: float(abs(across @ inner_v)) / (kv * 1e3) * math.sqrt(3 / (2 * len(leg) - 1))
+        for leg, across in ACROSS.items()
     }
     alike = defaultdict(list)
     for load, part in gathered:

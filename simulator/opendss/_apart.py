@@ -12,7 +12,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from ...records.errors import InputError
 from ._engine import Engine
-from .circuit import Circuit
+from ._solved import Circuit
 
 #: The other process's one engine.
 _engines: list[Engine] = []

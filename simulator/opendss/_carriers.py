@@ -13,9 +13,9 @@ from ..feeder import _MOST_OFF_RATING
 from ._impedances import Note
 from ._regulators import can_follow, changer_entry, regulator_entry
 from ._settings import KM_PER_UNIT
+from ._solved import Circuit, Element
 from ._wiring import coils_of, earthing_entries, jumper_entry, terminal, wires_entry, wound_entry
 from .branches import Entry, is_phase, line_entry, transformer_entry
-from .circuit import Circuit, Element
 
 TRANSFORMERS = ("transformer", "autotrans")
 #: The prefix of OpenDSS's labels for lines.

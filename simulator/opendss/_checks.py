@@ -15,8 +15,8 @@ from ..feeder import SOURCE, Feeder
 from ..network import build_network
 from ..steady_state import SteadyState, _moved
 from ._apart import EngineApart
+from ._solved import Circuit
 from .branches import Entry
-from .circuit import Circuit
 
 #: A zone floats if, on 1 MVA, its impedance to ground is over this.
 _FLOATING_PU = 1e3

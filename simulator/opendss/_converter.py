@@ -12,9 +12,9 @@ from ..schema import validate
 from ._carriers import LINE, TRANSFORMERS, Carriers, as_transformer, nodes_of
 from ._generation import generator_entries, gives_power, source_as_machine, stand_ins
 from ._regulators import in_per_unit
+from ._solved import Circuit, Element
 from ._wiring import NeutralViews
 from .branches import Entry, source_entry
-from .circuit import Circuit, Element
 from .shunts import (
     _leg_voltages_pu,
     _magnetising_entries,

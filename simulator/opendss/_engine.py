@@ -9,7 +9,7 @@ import numpy as np
 from ...records.errors import InputError
 from ._script import Script, quoted
 from ._settings import settings_of
-from .circuit import Circuit, Element
+from ._solved import Circuit, Element
 
 _CARRIERS = {"vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "gicline", "gictransformer"}
 _USERS = {"isource", "load", "generator", "pvsystem", "storage", "indmach012", "vccs", "upfc", "vsconverter"}

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..generator import Inverter, typical_generator
 from ._impedances import Note
+from ._solved import Element
 from .branches import Entry, letters
-from .circuit import Element
 from .shunts import _leg_entry, _leg_voltages_pu, _legs_of, generator_entry
 
 _NEGLIGIBLE_KW = 1e-3

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .circuit import Element
+from ._solved import Element
 
 Note = Callable[[Element, str], None]
 #: A jumper of less would swamp the digits of all that stands beside it.

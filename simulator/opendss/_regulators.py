@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from ..elements import PHASES
+from ._solved import Element
 from ._wiring import coil_kv, coils_of
 from .branches import Entry, letters
-from .circuit import Element
 
 
 class _Range(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from .._wiring.elements import GROUND
 from ..elements import PHASES
 from ._impedances import LEAST_OHM, Note, matrices_of
+from ._solved import Element
 from .branches import Entry, is_phase
-from .circuit import Element
 
 #: The two nodes of a coil.
 Coil = tuple[int, int]

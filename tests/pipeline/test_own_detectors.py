@@ -222,7 +222,7 @@ def test_a_wrong_call_is_explained(project, call, words):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("simulate_and_replay", "shipped trips at 0."), ("load_a_split", ", 193)"), ("score_an_estimator", "custom-")],
+    [("simulate_and_replay", "rocof_1 trips at 0.7"), ("load_a_split", ", 193)"), ("score_an_estimator", "custom-")],
 )
 def test_the_examples_run(copy, name, words, capsys):
     with chdir(copy):

@@ -161,7 +161,7 @@ def test_mlflow_has_a_child_for_each_detector(project):
     assert {child.info.run_name for child in children} == set(metrics)
     for child in children:
         scores = {k: v for k, v in child.data.metrics.items() if not k.startswith("typetest_") and k != "rank"}
-        assert scores == {k: v for k, v in metrics[child.info.run_name].items() if v is not None}
+        assert scores == {k: v for k, v in metrics[child.info.run_name].items() if v is not None and k != "events"}
         assert child.data.tags["git_commit"] == run("git", "rev-parse", "HEAD~", cwd=project).stdout.strip()
         assert child.data.tags["data_hash"] == data_hash(Project(project))
 
@@ -173,6 +173,7 @@ def test_each_child_has_the_reports_rank_and_the_dataset(project):
     )
     for child in children:
         [used] = child.inputs.dataset_inputs
+        assert used.dataset.name == json.loads((project / "reports/metrics.json").read_text())["rocof_1"]["events"]
         assert data_hash(Project(project)).startswith(used.dataset.digest)
         assert json.loads(used.dataset.profile)["other_events"] == child.data.metrics["non_islands"]
 
@@ -189,7 +190,7 @@ def test_the_link_opens_the_detectors_side_by_side_on_a_laptop(project):
 
         cell(0, "metrics.`typetest_passed`").wait_for()
         for row, name in enumerate(ranked_in_report(project)):
-            expect(cell(row, "attributes.`Run Name`")).to_have_text(name)
+            expect(cell(row, "attributes.`Run Name`").get_by_role("link")).to_have_text(name)
             shown = {key: scores[name][key] for key in ("dependability", "security", "median_ms")}
             for key, value in (shown | {"typetest_passed": type_tests[name]["passed"]}).items():
                 expect(cell(row, f"metrics.`{key}`")).to_be_in_viewport(ratio=0.99)

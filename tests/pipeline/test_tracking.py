@@ -172,7 +172,8 @@ def test_an_older_store_keeps_its_runs_and_gains_the_marks(project):
 
 
 def test_the_events_name_is_the_datasets_and_is_in_the_report(project):
-    assert [each.dataset.name for each in parents(project)[0].inputs.dataset_inputs] == ["events"]
+    [used] = parents(project)[0].inputs.dataset_inputs
+    assert used.dataset.name.startswith("custom-")
     scores = json.loads((project / "reports/metrics.json").read_text())
     scores["recommended"]["events"] = "<default> 1"
     (project / "reports/metrics.json").write_text(json.dumps(scores))

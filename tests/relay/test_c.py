@@ -221,7 +221,7 @@ def test_the_relay_needs_only_maths_and_has_no_globals(folder, tmp_path):
     )
     symbols = [line.split()[-2:] for line in run("nm", tmp_path / "all.o").stdout.splitlines()]
     assert {kind.upper() for kind, _ in symbols} <= set("TRU")
-    maths = ["acos", "asinh", "atan2", "ceil", "cos", "exp", "log", "sin", "sincos", "sqrt", "tan"]
+    maths = ["acos", "asinh", "atan2", "ceil", "cos", "exp", "log", "sin", "sincos", "sqrt", "tan", "tanh"]
     assert {name for kind, name in symbols if kind == "U"} <= {f"{name}f" for name in maths}
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from helpers import PARAMS, synthetic
 from islanding.features.extractor import extract
+from islanding.models._patterns.windows import _UNSCALED
 from islanding.models.settings import fixed_detector
 from islanding.pipeline._shipped import shipped_model
 from islanding.pipeline.firmware._stand_ins import (
@@ -105,10 +106,19 @@ def test_every_other_kind_keeps_to_the_budget_in_a_sample_that_it_fills(tmp_path
     shapes = [fixed_detector(PARAMS.recipe("morphology")), _stand_in_svd_lda(20)]
     small = [*CLASSICAL, Oscillation(0.05, 2.5, 0.125, 0.1)]
     large = [_stand_in_damicore(2, 500), _stand_in_forest(70, 22), _stand_in_svm(80)]
-    large.append(_stand_in_patterns(RECOMMENDED.detector.summaries, 8, 100))
     crowd = Model("crowd", any_of(*60 * small, *14 * shapes, *large))
     for counted in stress_runs(emulated(build_c_package(crowd, "", tmp_path / "c"))):
         assert 0.9 * HALF_A_SAMPLE_CYCLES < counted.cycles.max() <= HALF_A_SAMPLE_CYCLES
+
+
+def test_the_methods_on_all_indices_keep_to_the_budget(tmp_path):
+    lda, damicore = PARAMS.recipe("svd_lda_indices"), PARAMS.recipe("damicore_indices")
+    sizes = (lda.dimensions, lda.island_subclasses + lda.other_subclasses), (damicore.dimensions, damicore.stored)
+    for dimensions, patterns in sizes:
+        model = Model("patterns", _stand_in_patterns(_UNSCALED, dimensions, patterns))
+        relay = emulated(build_c_package(model, "", tmp_path / str(patterns)))
+        counted = relay.run(synthetic(ramp_hz_s=2, duration_s=0.15, noise=0.1))
+        assert 0.8 * HALF_A_SAMPLE_CYCLES < counted.cycles.max() <= HALF_A_SAMPLE_CYCLES
 
 
 def test_a_model_too_large_for_the_budget_is_spread_evenly_and_still_decides_within_a_frame(tmp_path):

@@ -20,7 +20,8 @@ from .windows import draw_sample
 
 #: Two cycles at either frequency. A score for every frame would take longer, and tell no more.
 _INTERVAL_S = 0.0333
-_STORED_DECIMALS = 5
+#: It moves a point by about a hundredth of its class's spread, and keeps a wheel under 256 kB.
+_STORED_DECIMALS = 3
 
 
 def train_patterns(

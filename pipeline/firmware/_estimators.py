@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...relay._estimators import LEAF, Fitted, Perceptron, TreeSum
-from ._tasks import _ASINH_CYCLES, _PANEL_WIDTH, _SHORTEST_STEP_S, _decision_cycles, _panels, _summary_tasks, _Task
+from ._tasks import _ASINH_CYCLES, _SHORTEST_STEP_S, _decision_cycles, _layer_tasks, _summary_tasks, _Task, _Vectors
 from .c_source import Definitions
 
 _HEADER = '#include "isl_estimators.h"'
@@ -52,8 +52,7 @@ def estimator_tasks(data: Definitions, detector: Fitted, settings: str) -> Itera
     if isinstance(detector, TreeSum):
         yield _tree_task(data, detector)
     if isinstance(detector, Perceptron):
-        for number in range(len(detector.layers)):
-            yield from _layer_tasks(data, detector, number)
+        yield from _perceptron_tasks(data, detector)
     yield _Task("isl_decide_network", settings, 1, _decision_cycles(detector))
 
 
@@ -72,24 +71,11 @@ def _tree_task(data: Definitions, trees: TreeSum) -> _Task:
     return _Task("isl_sum_trees", settings, len(trees.roots), 30 + 30 * depth)
 
 
-def _layer_tasks(data: Definitions, perceptron: Perceptron, number: int) -> Iterator[_Task]:
-    layer, width = perceptron.layers[number], vector_width(perceptron)
-    first_input, first_output = number % 2 * width, (number + 1) % 2 * width
-    activation = perceptron.activation if number + 1 < len(perceptron.layers) else None
-    rows = len(layer.weights)
-    for group, columns in _panels(layer):
-        panel = data.struct(
-            "isl_panel",
-            weights=data.array("float", "weights", layer.weights[:, columns]),
-            biases=data.array("float", "biases", layer.biases[columns]),
-            rows=rows,
-            first_input=first_input + group * rows,
-            first_output=first_output + columns.start,
-            rectifies=int(activation == "relu"),
-        )
-        if columns.stop - columns.start == _PANEL_WIDTH:
-            yield _Task("isl_apply_wide_panel", panel, rows, 74 + 240 // rows)
-        else:
-            yield _Task("isl_apply_narrow_panel", panel, rows, 14)
-    if activation == "tanh":
-        yield _Task("isl_apply_tanh", data.struct("isl_vector", first=first_output), len(layer.biases), _TANH_CYCLES)
+def _perceptron_tasks(data: Definitions, perceptron: Perceptron) -> Iterator[_Task]:
+    vectors = _Vectors(vector_width(perceptron))
+    for number, layer in enumerate(perceptron.layers):
+        activation = perceptron.activation if number + 1 < len(perceptron.layers) else None
+        yield from _layer_tasks(data, layer, vectors, number, rectifies=activation == "relu")
+        if activation == "tanh":
+            outputs = data.struct("isl_vector", first=vectors.place(number + 1))
+            yield _Task("isl_apply_tanh", outputs, len(layer.biases), _TANH_CYCLES)

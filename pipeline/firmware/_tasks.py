@@ -76,8 +76,7 @@ def _panels(layer: Layer) -> Iterator[tuple[int, slice]]:
             start += width
 
 
-def _layer_tasks(data: Definitions, layers: tuple[Layer, ...], vectors: _Vectors, number: int) -> Iterator[_Task]:
-    layer = layers[number]
+def _layer_tasks(data: Definitions, layer: Layer, vectors: _Vectors, number: int, rectifies: bool) -> Iterator[_Task]:
     rows = len(layer.weights)
     for group, columns in _panels(layer):
         panel = data.struct(
@@ -87,7 +86,7 @@ def _layer_tasks(data: Definitions, layers: tuple[Layer, ...], vectors: _Vectors
             rows=rows,
             first_input=vectors.place(number) + group * rows,
             first_output=vectors.place(number + 1) + columns.start,
-            rectifies=int(number + 1 < len(layers)),
+            rectifies=int(rectifies),
         )
         if columns.stop - columns.start == _PANEL_WIDTH:
             yield _Task("isl_apply_wide_panel", panel, rows, 74 + 240 // rows)
@@ -105,14 +104,14 @@ def _summary_tasks(summaries: Summaries, settings: str) -> Iterator[_Task]:
 
 def _network_tasks(data: Definitions, network: Network, settings: str) -> Iterator[_Task]:
     yield from _summary_tasks(network.summaries, settings)
-    for number in range(len(network.layers)):
-        yield from _layer_tasks(data, network.layers, _Vectors.of(network), number)
+    for number, layer in enumerate(network.layers):
+        yield from _layer_tasks(data, layer, _Vectors.of(network), number, number + 1 < len(network.layers))
 
 
 def _pattern_tasks(data: Definitions, detector: NearestPattern, settings: str) -> Iterator[_Task]:
     yield from _summary_tasks(detector.summaries, settings)
     yield _Task("isl_take_magnitudes", settings, len(detector.summaries.signal_of_input), 14)
-    yield from _layer_tasks(data, (detector.projection,), _Vectors.of(detector), 0)
+    yield from _layer_tasks(data, detector.projection, _Vectors.of(detector), 0, rectifies=False)
     patterns = len(detector.islands.points) + len(detector.others.points)
     yield _Task("isl_compare_patterns", settings, patterns, 60 + 11 * len(detector.projection.biases))
 

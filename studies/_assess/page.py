@@ -25,7 +25,7 @@ h2, h3 { break-after: avoid } figure, tr, .verdict, .signed { break-inside: avoi
 img { display: block; width: 100% } figcaption, .facts { color: #444; font-size: 0.88em }
 table { border-collapse: collapse; width: 100%; font-size: 0.86em; font-variant-numeric: tabular-nums; margin: 0.8em 0 }
 th, td { padding: 0.25em 0.6em; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd; overflow-wrap: break-word }
-td:first-child { overflow-wrap: anywhere; min-width: 7em }
+td:first-child { overflow-wrap: anywhere; min-width: 8.5em }
 th { background: #f1f1f1 } dt { font-weight: 600; break-after: avoid } dd { margin: 0 0 0.5em }
 .verdict { border: 2px solid #009E73; border-left-width: 10px; padding: 0 1em } .verdict.sustained { border-color: #D55E00 }
 .verdict h2 { border: 0; margin: 0.6em 0 0 } .signed td { height: 3em }

@@ -17,6 +17,8 @@ from .shards import shard_path
 PIN = Path(__file__).with_name("_default_events.yaml")
 #: Another processor rounds otherwise, which moves a few samples by one count. A changed event moves a mark by more.
 MARK_TOLERANCE = 1e-5
+#: But in about one event in 10,000 it tips a limiter or a trip. So this share of the groups may move, by this much.
+_TIPPED_SHARE, _TIPPED_TOLERANCE = 0.1, 1.0
 _SHARDS_IN_GROUP = 5
 
 
@@ -60,8 +62,13 @@ def has_pinned_waveforms(events: Dataset) -> bool:
         return True
     if len(events.table) != pin["events"]:
         return False
-    pairs = zip(group_marks(events), pin["group_marks"], strict=False)
-    return all(abs(found - pinned) <= MARK_TOLERANCE for found, pinned in pairs)
+    may_tip = int(_TIPPED_SHARE * len(pin["group_marks"]))
+    for found, pinned in zip(group_marks(events), pin["group_marks"], strict=False):
+        gap = abs(found - pinned)
+        may_tip -= gap > MARK_TOLERANCE
+        if may_tip < 0 or not gap < _TIPPED_TOLERANCE:
+            return False
+    return True
 
 
 def name_simulated(events: Dataset) -> str:

@@ -66,3 +66,15 @@ def test_the_name_bears_rounding_and_no_other_change(how, is_default, tmp_path, 
     monkeypatch.setattr(_event_sets, "read_pin", lambda: pin)
     name = _event_sets.name_simulated(dataset(tmp_path / "other", **how))
     assert name == "set-v3" if is_default else name.startswith("custom-")
+
+
+@pytest.mark.parametrize(
+    ("moves", "is_pinned"),
+    [([0.006, -0.0002], True), ([0.006] * 8, True), ([0.0001] * 9, False), ([3.0], False), ([np.nan], False)],
+)
+def test_a_few_events_may_tip_on_another_processor(moves, is_pinned, tmp_path, monkeypatch):
+    events, marks = dataset(tmp_path / "events"), np.zeros(80)
+    marks[: len(moves)] = moves
+    monkeypatch.setattr(_event_sets, "read_pin", lambda: {"events": 7, "data_hash": "", "group_marks": [0.0] * 80})
+    monkeypatch.setattr(_event_sets, "group_marks", lambda _: iter(marks))
+    assert _event_sets.has_pinned_waveforms(events) == is_pinned

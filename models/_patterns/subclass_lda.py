@@ -42,8 +42,7 @@ def fit_subclass_lda(settings: _SvdLdaIndicesSettings, sample: Sample, rng: np.r
     space = discriminant(coefficients, subclasses, sample.is_island, weights, settings.dimensions)
     for number in range(1, _ROUNDS):
         points = coefficients @ space.weights.astype(np.float32)
-        nearness = Patterns(space.points, space.handicaps).nearness(points)
-        subclasses = np.where(space.is_island == sample.is_island[:, None], nearness, -np.inf).argmax(axis=1)
+        subclasses = _nearest_of_own_class(space, points, sample.is_island)
         if number > _UNWEIGHTED_ROUNDS:
             weights = _favour_errors(weights, space.scores(points), sample.is_island)
         space = discriminant(coefficients, subclasses, sample.is_island, weights, settings.dimensions)
@@ -86,6 +85,15 @@ def discriminant(
     _, directions = linalg.eigh((gaps.T * priors) @ gaps, within + _RIDGE * np.eye(len(within)))
     directions = directions[:, ::-1][:, : min(len(means) - 1, dimensions)] / np.sqrt(2)
     return Space(directions, means @ directions, -np.log(priors), is_island[first_rows])
+
+
+def _nearest_of_own_class(space: Space, points: np.ndarray, is_island: np.ndarray) -> np.ndarray:
+    patterns, nearest = Patterns(space.points, space.handicaps), np.empty(len(points), int)
+    for start in range(0, len(points), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        is_own = space.is_island == is_island[rows, None]
+        nearest[rows] = np.where(is_own, patterns.nearness(points[rows]), -np.inf).argmax(axis=1)
+    return nearest
 
 
 def _k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -51,18 +51,26 @@ class Sample(NamedTuple):
             yield self.full(slice(start, start + _ROWS_AT_ONCE))
 
     def projected(self, weights: np.ndarray) -> np.ndarray:
-        return np.vstack([piece @ weights.astype(np.float32) for piece in self.pieces()])
+        weights = weights.astype(np.float32)
+        points = np.empty((len(self.windows), weights.shape[1]), np.float32)
+        for start, piece in zip(range(0, len(points), _ROWS_AT_ONCE), self.pieces(), strict=True):
+            points[start : start + len(piece)] = piece @ weights
+        return points
 
 
 def draw_sample(parts: Sequence[Events], event_count: int, count: int, rng: np.random.Generator) -> Sample:
     """Draw about `count` windows, equally many from each of the `event_count` events in `parts`."""
     per_event = -(-count // event_count)
-    summaries, windows, labels = None, [], []
+    # Filled in place: a list of small pieces would take twice the memory, and never give it back.
+    windows = np.empty((per_event * event_count, len(_UNSCALED.signal_of_input)), np.float32)
+    summaries, labels, filled = None, [], 0
     for events in parts:
         summaries = summaries or _scaled_to(events)
         for frames, event_s, island_s in zip(events.frames, events.table["event_s"], events.island_s, strict=True):
             rows = _draw_rows(frames.time_s, event_s, island_s, per_event, rng)
-            windows += _windows_at(summaries, frames, rows)
+            for piece in _windows_at(summaries, frames, rows):
+                windows[filled : filled + len(piece)] = piece
+                filled += len(piece)
             labels.append(frames.time_s[rows] > island_s)
     is_island = np.concatenate(labels)
     if summaries is None or min(is_island.sum(), (~is_island).sum()) < 2:
@@ -70,7 +78,7 @@ def draw_sample(parts: Sequence[Events], event_count: int, count: int, rng: np.r
             "It needs windows of islands and of other events. Add training events of both kinds that last "
             f"over {_ISLAND_SHOWS_S[0]:g} s after they begin, or raise 'frames'."
         )
-    return Sample(summaries, np.vstack(windows), is_island)
+    return Sample(summaries, windows[:filled], is_island)
 
 
 def _scaled_to(events: Events) -> Summaries:

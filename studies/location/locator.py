@@ -21,6 +21,7 @@ from .waveforms import Trace, find_onsets, frequency_in, roughness, window_after
 
 #: The later the window, the further a machine has strayed from its model.
 _MODEL_WINDOW_CYCLES = 2
+_SETTLING_CYCLES = 3
 _PLAUSIBLE_SCALE = (0.1, 2.5)
 # On matrices this small, threads only wait for one another, and for long on a busy machine.
 _on_one_thread = threadpool_limits.wrap(limits=1)
@@ -164,6 +165,9 @@ def _metered(feeder: Feeder, name: str, record: Record, timing: Timing, frequenc
         onsets_s = find_onsets(record)
     except InputError as error:
         raise InputError(f"{name}'s record {error}") from None
+    # A change that closely follows another is the unit's answer to it, and has no steady state before it.
+    gaps_s = np.diff(onsets_s, prepend=-math.inf)
+    onsets_s = np.compress(gaps_s * frequency_hz > _SETTLING_CYCLES, onsets_s).tolist()
     onset_s = min(onsets_s, key=lambda time_s: abs(time_s - timing.inception_s), default=None)
     # Unless the clocks agree to a cycle, the first change is the fault.
     if onset_s is not None and abs(onset_s - timing.inception_s) * frequency_hz > 1:

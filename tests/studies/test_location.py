@@ -215,6 +215,14 @@ def test_records_need_no_common_clock_and_may_be_mixed_with_models():
     assert errors_pct(case, locate(ACTIVE, record, {"der2": late}))["top_pct"] < 0.1
 
 
+def test_a_units_answer_to_the_fault_is_not_taken_for_its_start():
+    case = replace(case_at("824-828", 0.284, "BC", 0.005), seed=1875942798682069632)
+    record, generators = case.records(PARAMS.simulate)
+    [start_s, *_], [own_start_s, answer_s, _] = find_onsets(record), find_onsets(generators["der3"])
+    assert abs(answer_s - start_s) < min(abs(own_start_s - start_s), 1 / 60)
+    assert errors_pct(case, locate(ACTIVE, record, generators))["top_pct"] < 2
+
+
 @pytest.mark.parametrize(
     ("name", "breaker", "line"),
     [("gomes", "k0", "B5-B6"), ("cable20", "feeder_breaker", "n3-n5"), ("ieee34", "k800", "812-814")],

@@ -161,6 +161,7 @@ def measure_labelled(source: Path, labels: list[Label]) -> bytes:
         path = source / label.file.replace("\\", "/")
         options = ReadOptions(label.voltage, label.current, label.kv, label.mva, label.rate, label.polarity)
         record, frames = options.measure(path)
+        frames = frames.without_samples()
         if not record.has_current:
             raise InputError(f"{path}: has no currents, so the detectors would not all meet it alike. Remove its row.")
         if (

@@ -1,6 +1,7 @@
 """Waveforms in, frames out, block by block."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..records.errors import InputError
 from ..records.record import Nameplate, Record
 from .filters import Resampler
-from .frames import SAMPLES_PER_CYCLE, Frames
+from .frames import SAMPLES_PER_CYCLE, Frames, SampledFrames
 from .health import Health, InputMonitor
 from .indices import IndexMeter
 from .phasors import PhasorMeter
@@ -72,18 +73,15 @@ class FeatureExtractor:
         """What is wrong with the input at the last sample."""
         return self._monitor.health
 
+    def restart(self) -> None:
+        """Start afresh at the next sample, as after a gap."""
+        self._stretch = None
+
     def feed(self, voltage_v: np.ndarray, current_a: np.ndarray) -> Frames:
         """Take the next samples, each of shape (n_samples, 3), and return the frames that they complete."""
-        voltage_v, current_a = np.asarray(voltage_v), np.asarray(current_a)
-        if voltage_v.shape != current_a.shape or voltage_v.shape[1:] != (3,):
-            raise InputError(
-                f"Voltage has shape {voltage_v.shape} and current {current_a.shape}. "
-                "Give both as (n_samples, 3), with phases A, B and C as the columns."
-            )
-        # Each channel lies in one piece in memory, which is how the filters and windows walk through it.
-        block, parts = np.empty((6, len(voltage_v))).T, []
-        np.multiply(voltage_v.T, 1 / self._base[0], out=block.T[:3])
-        np.multiply(current_a.T, 1 / self._base[3], out=block.T[3:])
+        channels, parts = as_channels(voltage_v, current_a), []
+        channels *= 1 / self._base[:, None]
+        block = channels.T
         usable = self._monitor(block)
         for start, stop in pairwise([0, *(np.flatnonzero(np.diff(usable)) + 1), len(block)] if len(block) else []):
             if usable[start]:
@@ -94,6 +92,25 @@ class FeatureExtractor:
                 self._stretch = None
         self._samples_seen += len(block)
         return Frames.empty(self._nominal_hz).followed_by(*parts)
+
+
+def as_channels(voltage_v: np.ndarray, current_a: np.ndarray) -> np.ndarray:
+    """Return a copy of shape (6, n_samples). Each channel lies in one piece, which is how filters walk through it."""
+    voltage_v, current_a = np.asarray(voltage_v), np.asarray(current_a)
+    if voltage_v.shape != current_a.shape or voltage_v.shape[1:] != (3,):
+        raise InputError(
+            f"Voltage has shape {voltage_v.shape} and current {current_a.shape}. "
+            "Give both as (n_samples, 3), with phases A, B and C as the columns."
+        )
+    channels = np.empty((6, len(voltage_v)))
+    channels[:3], channels[3:] = voltage_v.T, current_a.T
+    return channels
+
+
+def blocks_of(record: Record) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield a record's voltages and currents in blocks that are small enough to work on."""
+    for start in range(0, len(record.voltage_v), _BLOCK_SAMPLES):
+        yield record.voltage_v[start : start + _BLOCK_SAMPLES], record.current_a[start : start + _BLOCK_SAMPLES]
 
 
 def extract(record: Record) -> Frames:
@@ -107,7 +124,8 @@ def extract(record: Record) -> Frames:
     Returns
     -------
     Frames
-        One row for each half cycle, from 3.5 cycles after the first live sample.
+        One row for each half cycle, from 3.5 cycles after the first live sample. They keep the record with them, since
+        a complete relay reads its samples.
 
     References
     ----------
@@ -125,6 +143,5 @@ def extract(record: Record) -> Frames:
     [60.5, 1.0, 0.49]
     """
     extractor = FeatureExtractor(record.nameplate, record.sample_rate_hz)
-    blocks = [slice(start, start + _BLOCK_SAMPLES) for start in range(0, len(record.voltage_v), _BLOCK_SAMPLES)]
-    parts = [extractor.feed(record.voltage_v[block], record.current_a[block]) for block in blocks]
-    return Frames.empty(record.nominal_hz).followed_by(*parts)
+    parts = [extractor.feed(*block) for block in blocks_of(record)]
+    return SampledFrames.of(Frames.empty(record.nominal_hz).followed_by(*parts), record)

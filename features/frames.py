@@ -1,11 +1,12 @@
 """The indices by name, and the table that holds one row of them for each half cycle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from ..records.errors import InputError
+from ..records.record import Record
 
 SAMPLES_PER_CYCLE = 64
 FRAMES_PER_CYCLE = 2
@@ -137,9 +138,30 @@ class Frames:
         """Return the frames numbered from `start` up to `stop`."""
         return Frames(self.time_s[start:stop], self.values[start:stop], self.nominal_hz, self.first_number + start)
 
+    def without_samples(self) -> "Frames":
+        """Return the indices alone, which take far less memory than a record that they may carry."""
+        return Frames(self.time_s, self.values, self.nominal_hz, self.first_number)
+
     def followed_by(self, *later: "Frames") -> "Frames":
         """Return these frames and the later ones, joined."""
         parts = (self, *later)
         width = min(p.values.shape[1] for p in parts)
         time_s, values = np.concatenate([p.time_s for p in parts]), np.vstack([p.values[:, :width] for p in parts])
         return Frames(time_s, values, self.nominal_hz, next((p.first_number for p in parts if len(p)), 0))
+
+
+@dataclass(frozen=True)
+class SampledFrames(Frames):
+    """Frames that carry the record which they were measured from, for the detectors that read samples."""
+
+    record: Record | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, frames: Frames, record: Record | None) -> "SampledFrames":
+        return cls(frames.time_s, frames.values, frames.nominal_hz, frames.first_number, record)
+
+    def stretches(self) -> list[Frames]:
+        return [self.of(stretch, self.record) for stretch in super().stretches()]
+
+    def between(self, start: int, stop: int) -> Frames:
+        return self.of(super().between(start, stop), self.record)

@@ -8,7 +8,7 @@ import numpy as np
 #: In RMS per unit: 5% of the rated peak.
 DEAD_PU = 0.07
 _DEAD_CYCLES = 1 / 16
-_ABSURD_PU = 1e4
+ABSURD_PU = 1e4
 
 
 class Health(IntFlag):
@@ -66,7 +66,7 @@ class InputMonitor:
         if not len(block):
             return np.empty(0, bool)
         voltage, current = (np.abs(block.T[first : first + 3]).max(axis=0) for first in (0, 3))
-        valid, no_voltage = np.maximum(voltage, current) < _ABSURD_PU, voltage < DEAD_PU
+        valid, no_voltage = np.maximum(voltage, current) < ABSURD_PU, voltage < DEAD_PU
         clipped = valid & ((voltage >= self._full_scale_pu[0]) | (current >= self._full_scale_pu[3]))
         self.health = Health(
             Health.INVALID * (not self._all_valid(valid)[-1])

@@ -8,6 +8,9 @@ from .detectors.classical import (
 )
 from .detectors.detector import Detector
 from .model_file import Model, load_model, save_model
+from .protection.protection import Protection
+from .protection.settings import RelaySettings
+from .protection.trips import Trip
 from .stream import Relay
 
 __all__ = [
@@ -15,8 +18,11 @@ __all__ = [
     "FrequencyRelay",
     "FrequencyStage",
     "Model",
+    "Protection",
     "Relay",
+    "RelaySettings",
     "RocofRelay",
+    "Trip",
     "VectorShiftRelay",
     "VoltageRelay",
     "VoltageStage",

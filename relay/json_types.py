@@ -33,7 +33,9 @@ def from_plain(annotation: Any, value: Any, key: str) -> Any:
     if annotation is float:
         _expect(type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value), key, "a number", value)
         return float(value)
-    _expect(type(value) is annotation, key, {int: "a whole number", str: "text"}[annotation], value)
+    _expect(
+        type(value) is annotation, key, {int: "a whole number", str: "text", bool: "true or false"}[annotation], value
+    )
     return value
 
 

@@ -12,7 +12,7 @@ from ..records.files import write_text
 from ..records.text import read_text
 from .detectors.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from .detectors.classifiers import Forest, KernelMachine
-from .detectors.detector import Detector, Scheme, any_of
+from .detectors.detector import Detector, Scheme
 from .detectors.estimators import Perceptron, TreeSum
 from .detectors.external import External
 from .detectors.frequency_shape import Morphology, Oscillation, SvdLda
@@ -20,9 +20,11 @@ from .detectors.nearest_pattern import NearestPattern
 from .detectors.nearest_window import NearestWindow
 from .detectors.network import Network
 from .json_types import from_plain, to_plain
+from .protection.protection import Protection
+from .protection.settings import RelaySettings
 
 FORMAT = "islanding-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: Names become file names, stage names and package versions.
 NAME_PATTERN = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 DETECTOR_CLASSES: dict[str, type[Detector]] = {
@@ -69,6 +71,8 @@ class Model:
 
 def build_detector(kind: Any, settings: Any, key: str) -> Detector:
     """Return the detector of this kind, from settings in the types of JSON. Errors name the place, from `key` on."""
+    if kind == Protection.kind:
+        return _protection(settings, key)
     if isinstance(kind, str) and kind in _TRAINED_CLASSES:
         return from_plain(_TRAINED_CLASSES[kind], settings, key)
     if not isinstance(kind, str) or kind not in DETECTOR_CLASSES:
@@ -76,17 +80,36 @@ def build_detector(kind: Any, settings: Any, key: str) -> Detector:
     if kind != Scheme.kind:
         return from_plain(DETECTOR_CLASSES[kind], settings, key)
     members = settings.get("members") if isinstance(settings, dict) and len(settings) == 1 else None
-    if not (
-        isinstance(members, list) and members and all(isinstance(m, dict) and m.get("kind") != kind for m in members)
-    ):
+    if not (isinstance(members, list) and members and all(_is_entry(m, kind, Protection.kind) for m in members)):
         raise InputError(f"{key} must have only 'members': a list of detectors, each with its kind and settings.")
-    entries = [(member.get("kind"), {k: v for k, v in member.items() if k != "kind"}) for member in members]
-    return Scheme(tuple(build_detector(*entry, f"{key}.members[{n}]") for n, entry in enumerate(entries)))
+    return Scheme(tuple(_from_entry(member, f"{key}.members[{n}]") for n, member in enumerate(members)))
+
+
+def _protection(settings: Any, key: str) -> Protection:
+    is_whole = isinstance(settings, dict) and settings.keys() == {"settings", "detector"}
+    if not (is_whole and (settings["detector"] is None or _is_entry(settings["detector"], Protection.kind))):
+        raise InputError(f"{key} must have only 'settings', and 'detector' with its kind and settings, or null.")
+    detector = None if settings["detector"] is None else _from_entry(settings["detector"], f"{key}.detector")
+    return Protection(from_plain(tuple[RelaySettings, ...], settings["settings"], f"{key}.settings"), detector)
+
+
+def _is_entry(entry: Any, *refused_kinds: str) -> bool:
+    return isinstance(entry, dict) and entry.get("kind") not in refused_kinds
+
+
+def _from_entry(entry: dict[str, Any], key: str) -> Detector:
+    return build_detector(entry.get("kind"), {name: value for name, value in entry.items() if name != "kind"}, key)
+
+
+def _as_entry(detector: Detector) -> dict[str, Any]:
+    return {"kind": detector.kind, **settings_of(detector)}
 
 
 def settings_of(detector: Detector) -> dict[str, Any]:
     if isinstance(detector, Scheme):
-        return {"members": [{"kind": member.kind, **to_plain(member)} for member in detector.members]}
+        return {"members": [_as_entry(member) for member in detector.members]}
+    if isinstance(detector, Protection):
+        return {"settings": to_plain(detector.settings), "detector": detector.detector and _as_entry(detector.detector)}
     return to_plain(detector)
 
 
@@ -97,7 +120,9 @@ def _checksum(settings: Any) -> str:
 
 def _oldest_format(detector: Detector) -> int:
     """A file claims no newer format than it needs, so that older relays go on reading it."""
-    return 3 if any(isinstance(member, _SINCE_FORMAT_3) for member in any_of(detector).members) else 2
+    if isinstance(detector, Protection):
+        return 4
+    return 3 if any(isinstance(each, _SINCE_FORMAT_3) for each in detector.contents) else 2
 
 
 def model_to_json(model: Model) -> str:

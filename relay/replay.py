@@ -13,7 +13,7 @@ from ..records.errors import InputError, describe
 from ..records.formats.recognise import RECORD_SUFFIXES, records_in
 from ..records.io import assume_ratings, read_record
 from ..records.record import Record
-from .detectors.external import needs_waveforms, with_waveforms
+from .detectors.external import needs_waveforms
 from .model_file import Model
 from .plot import draw_replay, plan_plots
 
@@ -80,7 +80,6 @@ def replay(path: Path, models: Sequence[Model], options: ReadOptions) -> Replay:
     detectors = [model.detector for model in models]
     needs_mva = needs_waveforms(detectors) or any(NEEDS_POWER_BASE.intersection(d.features) for d in detectors)
     record, frames = options.measure(path, needs_mva)
-    frames = with_waveforms(frames, record, detectors)
     usable = [m for m in models if record.has_current or not NEEDS_CURRENT.intersection(m.detector.features)]
     if skipped := ", ".join(m.name for m in models if not any(m is other for other in usable)):
         if not usable:

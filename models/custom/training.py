@@ -18,11 +18,11 @@ from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
 from ...datasets.events import Events
-from ...features.frames import NAMES, Frames
+from ...features.frames import NAMES, Frames, SampledFrames
 from ...records.errors import InputError
 from ...records.record import Record
 from ...relay.detectors.estimators import Fitted
-from ...relay.detectors.external import WAVEFORMS, External, Running, SampledFrames
+from ...relay.detectors.external import WAVEFORMS, External, Running
 from ...relay.detectors.scored import Scored, Stage
 from ..custom_settings import CustomSettings, PythonSettings, SklearnSettings
 from ..frame_sampling import sample_rows

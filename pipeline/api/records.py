@@ -13,7 +13,7 @@ from ...package_data import RECOMMENDED
 from ...records.errors import InputError
 from ...records.io import assume_ratings, read_record
 from ...records.record import Record
-from ...relay.detectors.external import needs_waveforms, with_waveforms
+from ...relay.detectors.external import needs_waveforms
 from ...simulator.events.single_event import Request, simulate_request
 from ..detectors.catalog import find_models
 from ..project.feeders import find_feeder
@@ -97,7 +97,7 @@ def replay(
     frames = extract(rated)
     if not len(frames):
         _logger.warning("The record has no four live cycles in a row, so no detector is armed.")
-    return model.detector.trip_s(with_waveforms(frames, rated, detectors))
+    return model.detector.trip_s(frames)
 
 
 def simulate(

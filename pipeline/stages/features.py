@@ -14,7 +14,9 @@ from ..workers.shard_writer import ShardWriter
 
 
 def _extract_shard(waveforms: bytes) -> bytes:
-    return pack_frames([(extract(record), row) for record, row in unpack_waveforms(io.BytesIO(waveforms))])
+    return pack_frames(
+        [(extract(record).without_samples(), row) for record, row in unpack_waveforms(io.BytesIO(waveforms))]
+    )
 
 
 def run(project: Project, params: Params) -> None:

@@ -45,6 +45,16 @@ class Detector(ABC):
     def features(self) -> tuple[str, ...]:
         """The indices that it reads."""
 
+    @property
+    def reads_samples(self) -> bool:
+        """Whether its frames must carry their record."""
+        return False
+
+    @property
+    def contents(self) -> tuple["Detector", ...]:
+        """Itself, and every detector that it holds."""
+        return (self,)
+
     @abstractmethod
     def decide(self, frames: Frames) -> np.ndarray:
         """Return whether each frame calls for a trip. There must be at least one, and no restart among them."""
@@ -55,13 +65,13 @@ class Detector(ABC):
 
     def trip_s(self, frames: Frames) -> float | None:
         """Return the time of the first trip in a whole record's frames, or None."""
-        trips_s = (first_time_s(self.decide(part)[lead:], part.time_s[lead:]) for part, lead in self._parts(frames))
+        trips_s = (first_time_s(self.decide(part)[lead:], part.time_s[lead:]) for part, lead in self.parts(frames))
         return next((trip_s for trip_s in trips_s if trip_s is not None), None)
 
     def kept_frames(self, step_s: float) -> int:
         return frames_in(self.memory_s, step_s) + _SPARE_FRAMES
 
-    def _parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
+    def parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
         """Yield pieces short enough to work on, and how many of each one's frames are only its history."""
         for stretch in frames.stretches():
             for start in range(0, len(stretch), _PART_FRAMES):
@@ -70,7 +80,7 @@ class Detector(ABC):
 
     def traces(self, frames: Frames) -> Iterator[tuple[np.ndarray, Evidence]]:
         """Yield the times and the evidence of a whole record, piece by piece."""
-        for part, lead in self._parts(frames):
+        for part, lead in self.parts(frames):
             evidence = self.evidence(part)
             yield part.time_s[lead:], evidence._replace(signal=evidence.signal[lead:])
 
@@ -129,6 +139,7 @@ class Scheme(Detector):
 
     def __post_init__(self) -> None:
         require(bool(self.members), "members needs at least one entry.")
+        require(all(each.kind != "protection" for each in self.members), "put the scheme inside the relay instead.")
 
     @property
     def memory_s(self) -> float:
@@ -137,6 +148,14 @@ class Scheme(Detector):
     @property
     def features(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for member in self.members for name in member.features))
+
+    @property
+    def reads_samples(self) -> bool:
+        return any(member.reads_samples for member in self.members)
+
+    @property
+    def contents(self) -> tuple[Detector, ...]:
+        return (self, *(each for member in self.members for each in member.contents))
 
     def evidence(self, frames: Frames) -> Evidence:
         if len(self.members) == 1:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ...features.frames import NAMES, Frames
+from ...features.frames import NAMES, Frames, SampledFrames
 from ...records.errors import InputError
 from ...records.record import Record
-from .detector import Detector, any_of, require
+from .detector import Detector, require
 from .scored import Scored
 
 #: From frames with no restart between to their scores.
@@ -51,6 +51,10 @@ class External(Scored):
     def features(self) -> tuple[str, ...]:
         return self.reads
 
+    @property
+    def reads_samples(self) -> bool:
+        return WAVEFORMS in self.reads
+
     def scores(self, frames: Frames) -> np.ndarray:
         raise InputError(self.why_it_cannot_run)
 
@@ -61,7 +65,7 @@ class External(Scored):
             "Use the detector by its name, in the project whose params.yaml has it."
         )
 
-    def _parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
+    def parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
         return ((stretch, 0) for stretch in frames.stretches())
 
 
@@ -78,30 +82,8 @@ class Running(External):
         return self._scorer(frames)
 
 
-@dataclass(frozen=True)
-class SampledFrames(Frames):
-    """Frames that carry the record which they were measured from."""
-
-    record: Record | None = None
-
-    @classmethod
-    def of(cls, frames: Frames, record: Record | None) -> "SampledFrames":
-        return cls(frames.time_s, frames.values, frames.nominal_hz, frames.first_number, record)
-
-    def stretches(self) -> list[Frames]:
-        return [self.of(stretch, self.record) for stretch in super().stretches()]
-
-    def between(self, start: int, stop: int) -> Frames:
-        return self.of(super().between(start, stop), self.record)
-
-
 def needs_waveforms(detectors: Iterable[Detector]) -> bool:
-    return any(WAVEFORMS in detector.features for detector in detectors)
-
-
-def with_waveforms(frames: Frames, record: Record, detectors: Iterable[Detector]) -> Frames:
-    """Return the record's frames, as the detectors need them."""
-    return SampledFrames.of(frames, record) if needs_waveforms(detectors) else frames
+    return any(detector.reads_samples for detector in detectors)
 
 
 def samples_behind(stretch: Frames) -> tuple[Record, np.ndarray]:
@@ -121,7 +103,7 @@ def samples_behind(stretch: Frames) -> tuple[Record, np.ndarray]:
 
 
 def external_members(detector: Detector) -> list[External]:
-    return [member for member in any_of(detector).members if isinstance(member, External)]
+    return [member for member in detector.contents if isinstance(member, External)]
 
 
 def require_runnable(detector: Detector, place: object) -> None:

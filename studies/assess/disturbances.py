@@ -84,6 +84,6 @@ def _run(feeder: Feeder, settings: EventSettings, slot: Slot) -> DisturbanceRun 
         record, row = event.finish()
     except InputError:
         return None
-    frames = extract(record)
+    frames = extract(record).without_samples()
     own_trip = math.isfinite(own_end_s(event.simulation.result(), record, frames))
     return DisturbanceRun(slot.kind, frames, bool(row["pole_slip"]), own_trip)

@@ -120,7 +120,7 @@ def run_case(case: Case, after_s: float = DEADLINE_S) -> tuple[Frames, dict[str,
         actions.append(Fault(case.fault_bus, "AG", 0.001, at_s))
     run = simulate(feeder, actions, at_s + after_s + 0.01, name=str(case))
     island_s = run.interrupted_s["k0"][0] if case.kind == "island" else np.nan
-    return extract(sample(run)), {"kind": case.kind, "event_s": at_s, "island_s": island_s}
+    return extract(sample(run)).without_samples(), {"kind": case.kind, "event_s": at_s, "island_s": island_s}
 
 
 def _trips(case: Case, detectors: dict[str, Detector]) -> tuple[list[float | None], float]:

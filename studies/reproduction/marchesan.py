@@ -181,7 +181,7 @@ def run_case(case: Case) -> Signals:
     run = simulate(feeder, actions, actions[-1].at_s + DEADLINE_S + 0.01, name=str(case))
 
     switchings_s = [action.at_s for action in actions]
-    frames = extract(sample(run))
+    frames = extract(sample(run)).without_samples()
     flow_mva = run.start.power_mva(Meter(bus=feeder.breakers[-1].to_bus, element="opened")) if is_line else 0j
     return Signals(
         run.time_s - switchings_s[-1 if switch else 0],

@@ -13,7 +13,6 @@ from ...models.thresholds import by_stretch, sustained
 from ...records.errors import InputError
 from ...relay.detectors.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from ...relay.detectors.detector import Detector, Scheme, first_time_s
-from ...relay.detectors.external import with_waveforms
 from ...relay.detectors.scored import Scored
 from ...simulator.events.settings import DEADLINE_S, EventSettings
 from ...simulator.feeder.feeder import Feeder
@@ -67,8 +66,10 @@ def run_cases(
         except InputError as error:
             findings.append(Finding(case, error=str(error)))
             continue
-        frames = with_waveforms(extract(record), record, [detector])
-        findings.append(_judge(case, row, frames, detector)._replace(frames=frames if keep_frames else None))
+        frames = extract(record)
+        findings.append(
+            _judge(case, row, frames, detector)._replace(frames=frames.without_samples() if keep_frames else None)
+        )
     return findings
 
 

@@ -132,7 +132,7 @@ def try_island(microgrid: Microgrid, condition: Condition, scheme: Scheme, setti
 
 def true_frames(loop: ClosedLoop) -> Frames:
     """Return what an instrument without noise reads at the relay."""
-    return extract(sample(loop.run))
+    return extract(sample(loop.run)).without_samples()
 
 
 def judge(loop: ClosedLoop, frames: Frames, breaker: str, envelope: Envelope) -> Outcome:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from ...datasets.shards import Row, pack
 from ...features.extractor import extract
 from ...records.record import Record
-from ...relay.detectors.external import with_waveforms
 from ...relay.model_file import Model
 from ...simulator.events.event import EventRun
 from ...simulator.events.plan import Slot
@@ -48,8 +47,7 @@ def _run_events(events: list[EventRun], models: Sequence[Model]) -> list[Row]:
 def _rows_with_trips(results: list[tuple[Record, Row]], models: Sequence[Model]) -> list[Row]:
     kept = _KEPT_COLUMNS + _COMPOSITION_COLUMNS + _DEVICE_COLUMNS
     rows = [{name: row[name] for name in kept if name in row} for _, row in results]
-    detectors = [model.detector for model in models]
-    measured = [with_waveforms(extract(record), record, detectors) for record, _ in results]
+    measured = [extract(record) for record, _ in results]
     for model in models:
         for row, frames in zip(rows, measured, strict=True):
             row[_trip_column(model)] = model.detector.trip_s(frames) or math.nan

@@ -11,7 +11,6 @@ from ...features.extractor import extract
 from ...records.errors import InputError
 from ...records.io import write_record
 from ...records.record import Record
-from ...relay.detectors.external import with_waveforms
 from ...relay.model_file import Model
 from ...simulator.feeder.feeder import Feeder
 from ...simulator.feeder.files import load_feeder, shipped_feeders
@@ -60,7 +59,7 @@ def run_test(test: TypeTest | IslandTest, models: Sequence[Model]) -> tuple[Reco
     else:
         record, pole_slip = test.play()
         standard, island = test.requirement.standard.name, None
-    frames = with_waveforms(extract(record), record, [model.detector for model in models])
+    frames = extract(record)
     return record, [Verdict(standard, test.name, m.name, m.detector.trip_s(frames), pole_slip, island) for m in models]
 
 

@@ -15,7 +15,6 @@ from islanding.pipeline.detectors.custom.candidates import candidate_of
 from islanding.pipeline.detectors.custom.sources import code_hash
 from islanding.pipeline.project.paths import Project
 from islanding.records.errors import InputError
-from islanding.relay.detectors.external import SampledFrames
 
 CLASS = """\
 import numpy as np, pandas as pd
@@ -143,7 +142,7 @@ def test_a_spike_counts_in_the_next_frame_and_a_gap_is_never_shown(tmp_path, mat
     detector = train(tmp_path, material, text, inputs="waveforms", threshold=1.5, window_s=0)
     record = synthetic(rate_hz=1000)
     record.voltage_v[300:310], record.voltage_v[703, 0] = np.nan, 2e4
-    assert 0.703 <= detector.trip_s(SampledFrames.of(extract(record), record)) < 0.703 + 1 / 120
+    assert 0.703 <= detector.trip_s(extract(record)) < 0.703 + 1 / 120
 
 
 def test_the_hash_follows_imported_and_listed_files_only(tmp_path):

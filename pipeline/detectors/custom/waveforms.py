@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ....datasets.shards import shard_path, unpack_waveforms
-from ....features.frames import Frames
+from ....features.frames import Frames, SampledFrames
 from ....records.errors import InputError
 from ....records.record import Record
 from ....relay.detectors.detector import Detector
-from ....relay.detectors.external import SampledFrames, needs_waveforms
+from ....relay.detectors.external import needs_waveforms
 from ....relay.replay import ReadOptions
 from ...project.params import load_sections
 from ...project.paths import Project

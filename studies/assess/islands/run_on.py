@@ -90,7 +90,7 @@ def watch_island(feeder: Feeder, switch: str, watch_s: float = WATCH_S, stops_ea
 
 def _measure_island(run: Run, switch: str) -> IslandRun:
     record = sample(run, INSTRUMENT)
-    frames, opened_s = extract(record), min(run.interrupted_s[switch], default=OPENING_S)
+    frames, opened_s = extract(record).without_samples(), min(run.interrupted_s[switch], default=OPENING_S)
     return IslandRun(record, frames, opened_s, max(own_end_s(run, record, frames) - opened_s, 0.0))
 
 

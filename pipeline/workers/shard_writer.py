@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...datasets.shards import shard_path
-from ...records.files import atomic_path
+from ...records.files import atomic_path, put_in_place, recover
 from ..project.params import Compute
 from ..project.software.stage_code import digest_of
 from .parallel import Job, stream_shards
@@ -24,6 +24,7 @@ class ShardWriter:
         self._output, prefix = output, f".{output.name}.unfinished-"
         self.folder = output.with_name(prefix + hashlib.sha256("\0".join(inputs).encode()).hexdigest()[:16])
         self.folder.mkdir(parents=True, exist_ok=True)
+        recover(output)
         for other in output.parent.iterdir():
             if other.name.startswith(prefix) and other != self.folder:
                 shutil.rmtree(other)
@@ -42,8 +43,4 @@ class ShardWriter:
                 scratch.write_bytes(content)
 
     def finish(self) -> None:
-        if self._output.is_dir():
-            # Renamed first, a half-deleted output cannot pass for a whole one.
-            old = self._output.rename(self.folder.with_name(self.folder.name + "-old"))
-            shutil.rmtree(old)
-        self.folder.rename(self._output)
+        put_in_place(self.folder, self._output)

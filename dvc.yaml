@@ -13,7 +13,8 @@ stages:
     cmd: islanding stage simulate
     deps: [
       data/stamps/simulate.txt, data/feeders,
-      records/errors.py, records/files.py, records/record.py, records/text.py, features/filters.py, features/frames.py,
+      records/errors.py, records/files.py, records/interrupts.py, records/record.py, records/text.py,
+      features/filters.py, features/frames.py,
       simulator, datasets/codecs.py, datasets/folders.py, datasets/shards.py,
       pipeline/stages/simulate.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
@@ -25,8 +26,8 @@ stages:
     cmd: islanding stage features
     deps: [
       data/stamps/features.txt, data/events,
-      records/errors.py, records/files.py, records/record.py, records/text.py, features, simulator/events/settings.py,
-      simulator/feeder, simulator/schema.py, datasets,
+      records/errors.py, records/files.py, records/interrupts.py, records/record.py, records/text.py, features,
+      simulator/events/settings.py, simulator/feeder, simulator/limits.py, simulator/schema.py, datasets,
       pipeline/stages/features.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]

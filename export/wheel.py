@@ -30,6 +30,24 @@ from .relay.stream import Relay
 
 __all__ = ["Relay", "load_model", "read_record"]
 '''
+_COMMAND = '''"""Start `islanding-relay`. Lying outside the package, this can take Ctrl-C during its imports."""
+
+import os
+import signal
+
+
+def _stop(*_):
+    os.write(2, b"Interrupted.\\n")
+    os._exit(130)
+
+
+def main():
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _stop)
+    from islanding_relay.relay import cli
+
+    return cli.main()
+'''
 _DESCRIPTION = """\
 ## Use
 
@@ -89,6 +107,7 @@ def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = Fa
     files = relay_sources() | {
         f"{PACKAGE}/model.json": model_to_json(model).encode(),
         f"{PACKAGE}/{CARD}": card.encode(),
+        f"{PACKAGE}_command.py": _COMMAND.encode(),
     }
     # pip would skip a wheel with another model under the same version.
     digest = hashlib.sha256(b"".join(files.values())).hexdigest()[:8]
@@ -113,7 +132,7 @@ def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = Fa
             [*headers, "Description-Content-Type: text/markdown", "", card, _DESCRIPTION]
         ).encode(),
         f"{info}/WHEEL": b"Wheel-Version: 1.0\nGenerator: islanding\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-        f"{info}/entry_points.txt": f"[console_scripts]\nislanding-relay = {PACKAGE}.relay.cli:main\n".encode(),
+        f"{info}/entry_points.txt": f"[console_scripts]\nislanding-relay = {PACKAGE}_command:main\n".encode(),
         f"{info}/licenses/LICENSE": (PACKAGE_ROOT / "LICENSE").read_bytes(),
     }
     record = "".join(f"{name},sha256={_urlsafe_digest(data)},{len(data)}\n" for name, data in files.items())

@@ -48,8 +48,10 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."
 
 
-def describe(error: InputError | OSError) -> str:
+def describe(error: InputError | OSError | MemoryError) -> str:
     """Return the line that a command prints for `error`."""
+    if isinstance(error, MemoryError):
+        return "error: The memory has run out. Ask for fewer or shorter events or records, or use fewer workers."
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
         return f"error: {place}{error.strerror}. Check the path, its permissions and the free space."

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..records.errors import InputError, describe, escape_unprintable
+from ..records.interrupts import run_interruptibly
 from .model_file import load_model
 from .replay import ReadOptions, format_verdicts, replay_all
 from .stream import BUNDLED_MODEL
@@ -29,6 +30,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    return run_interruptibly(lambda: _replay(argv))
+
+
+def _replay(argv: Sequence[str] | None) -> int:
     escape_unprintable()
     args = _parser().parse_args(argv)
     logging.basicConfig(format="%(message)s")
@@ -38,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise InputError(f"This package holds only '{model.name}'. Export '{args.detector}' to use it.")
         options = ReadOptions(args.voltage, args.current, args.kv, args.mva, args.rate, args.polarity)
         verdicts, failures = replay_all(args.records, [model], options, args.plot)
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         print(describe(error), file=sys.stderr)
         return 1
     if verdicts:

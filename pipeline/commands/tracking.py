@@ -1,6 +1,6 @@
 """The commands for MLflow."""
 
-from contextlib import suppress
+import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -13,12 +13,14 @@ def ui(
 
     It starts a server on this machine, and prints the link.
     """
-    # Ctrl-C is the way to end it.
-    with suppress(KeyboardInterrupt):
+    try:
         from ..project.paths import Project
         from ..tracking.page import show_page
 
         show_page(Project.around_here(), port)
+    except KeyboardInterrupt:
+        # Ctrl-C is the way to end it, and so no failure.
+        print("Stopped.", file=sys.stderr)
 
 
 def promote(run: Annotated[str, Argument(metavar="RUN", help="An MLflow run's ID, parent or child.")]) -> None:

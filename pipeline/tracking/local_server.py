@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -15,11 +14,13 @@ from typing import IO
 import psutil
 
 from ...records.errors import InputError
+from ..workers.lifetime import python_command
 from .store import without_password
 
 _HOST = "127.0.0.1"
 _USUAL_PORT, _ANY_PORT = 5000, 0
 _START_S, _STOP_S, _POLL_S = 120, 10, 0.1
+_RUN_MLFLOW = "import runpy; runpy.run_module('mlflow', run_name='__main__', alter_sys=True)"
 _SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     # Both serve language models: half a dozen more processes, and a list of prices from the web.
@@ -101,7 +102,7 @@ class LocalServer:
 @contextmanager
 def serving(store_uri: str, port: int) -> Iterator[LocalServer]:
     """Yield a server that answers. Ctrl-C and `kill` both raise KeyboardInterrupt, and the server ends with us."""
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
+    command = [*python_command(_RUN_MLFLOW), "server", "--host", _HOST, "--port", str(port), "--workers", "1"]
     command += ["--uvicorn-opts", "--no-access-log --timeout-graceful-shutdown 2"]
     # Other users can read a command line, and the address may hold a password.
     environment = os.environ | _SETTINGS | {"MLFLOW_BACKEND_STORE_URI": store_uri}

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Literal, get_args
 
 from ...package_data import PACKAGE_ROOT
+from ...records.interrupts import handling_interrupts
 from ..project.paths import SIDE_STUDIES, Project, is_clone
 
 Stage = Literal[
@@ -50,12 +51,24 @@ def import_stage(name: str) -> ModuleType:
 
 
 def _run_on_own_code(root: Path, name: str) -> int:
+    from .lifetime import python_command
+
     with tempfile.TemporaryDirectory() as folder:
         stand_in = _STAND_IN.format(init=str(root / "__init__.py"), root=str(root))
         Path(folder, "islanding.py").write_text(stand_in, encoding="ascii")
         search_path = os.pathsep.join(filter(None, [folder, os.environ.get("PYTHONPATH")]))
-        command = [sys.executable, "-P", "-c", _MAIN, "stage", name]
-        return subprocess.run(command, env=os.environ | {"PYTHONPATH": search_path}).returncode
+        # An experiment's snapshot may be older than `end_with`.
+        can_follow = (root / "pipeline" / "workers" / "lifetime.py").is_file()
+        command = python_command(_MAIN) if can_follow else [sys.executable, "-P", "-c", _MAIN]
+        stage = subprocess.Popen([*command, "stage", name], env=os.environ | {"PYTHONPATH": search_path})
+
+        def pass_on(number: int, _: object) -> None:
+            # On Windows, the console has sent it there too.
+            if os.name != "nt":
+                stage.send_signal(number)
+
+        with handling_interrupts(pass_on):
+            return stage.wait()
 
 
 def collect_seldom() -> None:

@@ -1,8 +1,12 @@
 """Run a function over shards, on the local cores or a Dask cluster, with a progress bar."""
 
+import os
+import queue
+import signal
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from ...records.errors import InputError
 from ..project.params import Compute
 from .launch import collect_seldom
+from .lifetime import end_with, starting_workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,11 +39,17 @@ def with_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Ite
     console = Console(stderr=True)
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as progress:
         task = progress.add_task(label, total=total)
-        for done, item in enumerate(items, 1):
-            yield item
-            progress.advance(task)
-            if not console.is_terminal and done < total and done % max(total // _LOG_LINES, 1) == 0:
-                console.print(progress.get_renderable())
+        try:
+            for done, item in enumerate(items, 1):
+                yield item
+                progress.advance(task)
+                if not console.is_terminal and done < total and done % max(total // _LOG_LINES, 1) == 0:
+                    console.print(progress.get_renderable())
+        except (Exception, KeyboardInterrupt):
+            # The bar is wiped, so that the reason stands alone.
+            progress.live.transient = progress.disable = True
+            progress.live.stop()
+            raise
 
 
 def stream_shards(
@@ -68,7 +79,10 @@ def _on_one_thread(function: Callable[..., Result], job: Job) -> Result:
         return function(*job)
 
 
-def _in_order(submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable[[], int]) -> Iterator[Any]:
+def _in_order(
+    submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable[[], int], abandon: Callable[[Any], None]
+) -> Iterator[Any]:
+    """`abandon` gets the futures whose results are no longer wanted, after an error or an interruption."""
     futures: deque[Any] = deque()
     try:
         for job in jobs:
@@ -77,9 +91,26 @@ def _in_order(submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable
                 yield futures.popleft().result()
         while futures:
             yield futures.popleft().result()
-    finally:
-        for future in futures:
-            future.cancel()
+    except BaseException as error:
+        # A reader that takes the last result and then lets go has abandoned nothing.
+        if futures or not isinstance(error, GeneratorExit):
+            abandon(futures)
+        raise
+
+
+def _start_worker(parent_id: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with(parent_id)
+    collect_seldom()
+
+
+def _kill_workers(executor: Any) -> None:
+    """Python would not exit until the jobs under way had ended, and a training takes minutes."""
+    # The loky of joblib 1.6 forgets the waiting jobs but not their numbers, and then prints a KeyError.
+    with suppress(AttributeError, queue.Empty):
+        while True:
+            executor._work_ids.get_nowait()
+    executor.shutdown(kill_workers=True)
 
 
 def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, workers: int) -> Iterator[Result]:
@@ -92,11 +123,19 @@ def _on_cores(function: Callable[..., Result], jobs: Iterable[Job], count: int, 
         return
     # loky replaces a worker whose memory has grown, as after a training. No job is lost.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-    executor = get_reusable_executor(workers, initializer=collect_seldom, env=_WORKER_ENVIRONMENT)
+    with starting_workers():
+        executor = get_reusable_executor(
+            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
+
+    def submit(job: Job) -> Any:
+        with starting_workers():
+            return executor.submit(function, *job)
+
     # Jobs in a list take their memory already, and so none need wait behind a slow one.
     ahead = count if isinstance(jobs, list) else _JOBS_AHEAD * workers
     try:
-        yield from _in_order(lambda job: executor.submit(function, *job), jobs, lambda: ahead)
+        yield from _in_order(submit, jobs, lambda: ahead, lambda _: _kill_workers(executor))
     except BrokenProcessPool:
         raise InputError(
             "A worker was killed, perhaps for want of memory. Lower compute.workers and run again."
@@ -113,7 +152,11 @@ def _on_cluster(
         def submit(job: Job) -> Any:
             return cluster.submit(partial(_on_one_thread, function, job), function.__name__)
 
-        yield from _in_order(submit, jobs, lambda: _JOBS_AHEAD * max(cluster.threads(), 1))
+        def abandon(futures: Iterable[Any]) -> None:
+            for future in futures:
+                future.cancel()
+
+        yield from _in_order(submit, jobs, lambda: _JOBS_AHEAD * max(cluster.threads(), 1), abandon)
 
 
 def labelled_mapper(compute: Compute) -> Callable[[Callable[..., Any], Sequence[Job], str], Iterator[Any]]:

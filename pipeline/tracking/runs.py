@@ -15,6 +15,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Run, ViewType
 
 from ..project.paths import SIDE_STUDIES, STUDY_SETTINGS, Project
+from .abandoned import SOURCE_TAG, close_abandoned_runs, process_tag
 from .project_name import project_name
 from .relocation import move_runs
 from .store import EXPERIMENT, STUDIES_EXPERIMENT, connection, database_file, home, is_shared, open_experiment
@@ -29,6 +30,7 @@ def tracking(project: Project) -> Iterator[MlflowClient]:
         experiment_id = open_experiment(client, project)
         mlflow.set_experiment(experiment_id=experiment_id)
         _move_older_studies(client, project, experiment_id)
+        close_abandoned_runs(client, project)
         yield client
 
 
@@ -124,7 +126,7 @@ def source_tags(project: Project) -> dict[str, str]:
 
     commit = git("rev-parse", "HEAD") or "none"
     changed = git("status", "--porcelain", "--untracked-files=no", "--", ".", ":!dvc.lock", ":!reports")
-    tags = {"git_commit": commit, "git_dirty": str(bool(changed)).lower(), "mlflow.source.name": "dvc repro"}
+    tags = {"git_commit": commit, "git_dirty": str(bool(changed)).lower()} | SOURCE_TAG | process_tag()
     tags["project"] = project_name(home(project))
     return tags | ({} if commit == "none" else {"mlflow.source.git.commit": commit})
 

@@ -14,6 +14,7 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
+from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 from sqlalchemy import URL, make_url
@@ -22,6 +23,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from ...evaluation.report.model_card import CARD
 from ...package_data import RECOMMENDED
 from ...records.errors import InputError, suggest
+from ...records.files import atomic_path
 from ...relay.model_file import Model, load_model
 from ..project.paths import Project
 from .relocation import relocate_artifacts
@@ -65,6 +67,7 @@ def connect(project: Project) -> MlflowClient:
     uri, database = tracking_uri(project), database_file(project)
     check_server(uri)
     if database and not is_shared(project):
+        _set_up(database)
         for experiment in (EXPERIMENT, STUDIES_EXPERIMENT):
             relocate_artifacts(database, experiment, database.with_name("mlruns"))
     was_given = bool(os.environ.get("MLFLOW_TRACKING_URI"))
@@ -73,6 +76,15 @@ def connect(project: Project) -> MlflowClient:
         # MLflow has just set it, which would send this process's next project to the same database.
         os.environ.pop("MLFLOW_TRACKING_URI", None)
     return MlflowClient(uri)
+
+
+def _set_up(database: Path) -> None:
+    """Make a new database beside its place. MLflow takes many steps for it, and cannot go on from a half-made one."""
+    if database.is_file() and database.stat().st_size:
+        return
+    with atomic_path(database) as scratch:
+        uri = URL.create("sqlite", database=scratch.as_posix()).render_as_string()
+        SqlAlchemyStore(uri, database.with_name("mlruns").as_uri()).engine.dispose()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
+from mlflow.entities import LoggedModelOutput
 from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import scoring_server
 
@@ -22,10 +23,11 @@ from islanding.pipeline.dvc.scaffold import init_project
 from islanding.pipeline.project.params import load_params
 from islanding.pipeline.project.paths import Project
 from islanding.pipeline.stages import report
-from islanding.pipeline.tracking import local_server
+from islanding.pipeline.tracking import abandoned, local_server
 from islanding.pipeline.tracking.page import show_page
 from islanding.pipeline.tracking.registry import promote_run
 from islanding.pipeline.tracking.results import log_results
+from islanding.pipeline.tracking.runs import source_tags
 from islanding.pipeline.tracking.store import connect, model_of_run
 from islanding.records.errors import InputError
 
@@ -102,6 +104,36 @@ def test_a_moved_project_keeps_its_models_and_leaves_nothing_behind(project, tmp
     # MLflow cannot load a model in place from a folder with such a name.
     assert mlflow.pyfunc.load_model(ALIAS, dst_path=str(tmp_path_factory.mktemp("model"))).metadata.run_id
     assert list(project.parent.iterdir()) == [moved]
+
+
+@pytest.mark.parametrize("has_lock", [True, False])
+def test_the_next_run_closes_those_of_a_killed_one(project, monkeypatch, has_lock):
+    """Without the lock of a database file, as on a server, another run may be under way."""
+    client = connect(Project(project))
+    experiment, alive = client.get_experiment_by_name("islanding").experiment_id, source_tags(Project(project))
+    killed = alive | {"process": f"{alive['process'].split()[0]} 999999999"}
+    remote, foreign, long_ago = alive | {"process": "elsewhere 1"}, killed | {"project": "other"}, 1
+    starts = [(killed, None), (remote, long_ago), (alive, None), (remote, None), (foreign, long_ago), ({}, long_ago)]
+    ids = [client.create_run(experiment, start_ms, tags).info.run_id for tags, start_ms in starts]
+    model_id = client.create_logged_model(experiment, source_run_id=ids[0]).model_id
+    client.log_outputs(ids[0], [LoggedModelOutput(model_id, 0)])
+    if not has_lock:
+        monkeypatch.setattr(abandoned, "database_file", lambda _: None)
+    track(project)
+    closed = 5 if has_lock else 2
+    assert [client.get_run(each).info.status for each in ids] == ["KILLED"] * closed + ["RUNNING"] * (6 - closed)
+    assert client.get_logged_model(model_id).status == "FAILED"
+
+
+def test_a_database_that_was_not_set_up_to_the_end_is_not_left(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setattr("alembic.command.upgrade", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        connect(Project(tmp_path))
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_only_the_workspace_or_a_command_moves_the_alias(project, monkeypatch):

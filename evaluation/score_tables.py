@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,14 +50,14 @@ def _replay_command(event: dict[Any, Any], folder: str) -> str:
 
 def with_groups(table: pd.DataFrame, bands_pu: list[float], recordings_folder: str) -> pd.DataFrame:
     """Add each event's bands of mismatch and of noise, and the command that replays it."""
-    labels = [f"{low:.2f} to {high:.2f} pu" for low, high in zip([0, *bands_pu], bands_pu, strict=False)]
+    tops_pu = [*bands_pu[:-1], _WIDEST_BAND_STRETCH * bands_pu[-1]]
+    edges = [np.format_float_positional(round(edge_pu, 9) + 0.0, min_digits=2) for edge_pu in (0, *tops_pu)]
+    labels = [f"{low} to {high} pu" for low, high in pairwise(edges)] + [f"over {edges[-1]} pu"]
     table = table.assign(
         largest_pu=largest_mismatch_pu(table),
         replay=[_replay_command(event, recordings_folder) for event in table.to_dict("records")],
     )
-    edges_pu = [-1, *bands_pu[:-1], _WIDEST_BAND_STRETCH * bands_pu[-1], np.inf]
-    labels.append(f"over {bands_pu[-1]:.2f} pu")
-    table["mismatch"] = pd.cut(table["largest_pu"], edges_pu, labels=labels).astype(object)
+    table["mismatch"] = pd.cut(table["largest_pu"], [-1, *tops_pu, np.inf], labels=labels).astype(object)
     if "snr_db" in table:
         table["noise"] = [
             None if np.isnan(db) else f"{db // 10 * 10:.0f} to {db // 10 * 10 + 10:.0f} dB" for db in table["snr_db"]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from islanding.datasets.outcomes import Outcomes
+from islanding.evaluation.score_tables import with_groups
 from islanding.evaluation.scores import summarise, wilson_interval
 from islanding.evaluation.zones import zone_of
 
@@ -62,3 +63,13 @@ def test_an_island_that_its_inverters_end_first_is_no_detection_and_no_miss():
     metrics = summarise(outcomes)
     assert [metrics[key] for key in ("islands", "self_ended", "early_trips", "non_islands")] == [3, 2, 1, 1]
     assert (metrics["dependability"], metrics["median_ms"]) == pytest.approx((1 / 3, 100), abs=1e-6)
+
+
+@pytest.mark.parametrize("bands_pu", [[0.05, 0.2, 0.6], [0.001, 0.004, 0.025], [0.4]])
+def test_each_mismatch_lies_within_its_bands_label(bands_pu):
+    sizes_pu = np.random.default_rng(0).uniform(0, 1.5 * bands_pu[-1], 500)
+    table = with_groups(pd.DataFrame({"event": 0, "dp_pu": -sizes_pu, "dq_pu": 0.0}), bands_pu, "")
+    assert table["mismatch"].nunique() == len(bands_pu) + 1
+    for size_pu, words in zip(sizes_pu, table["mismatch"].str.split(), strict=True):
+        low, high = (words[1], "inf") if words[0] == "over" else (words[0], words[2])
+        assert float(low) < size_pu <= float(high)

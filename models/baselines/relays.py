@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datasets.events import Events
 from ...features.frames import Frames
+from ...records.errors import InputError
 from ...relay.detectors.classical import (
     FrequencyRelay,
     FrequencyStage,
@@ -56,6 +57,10 @@ def _variants(element: Element) -> Iterator[tuple[Signal, Build, tuple[float, ..
 
 def tune_relays(elements: tuple[Element, ...], events: Events, security_target: float) -> Scheme:
     """Add, one at a time, the stage that most shortens the wait while the scheme keeps to the target."""
+    if not 0 <= security_target <= 1:
+        raise InputError(f"security_target is {security_target:g}, which no relay can meet. Give a share, as 0.999.")
+    if len(set(np.isnan(events.island_s))) < 2:
+        raise InputError("Relays are tuned on islands and other events together. Give validation events of both.")
     allowed = allowed_false_trips(events, security_target)
     candidates = []
     for signal, build, delays_s in (variant for element in elements for variant in _variants(element)):
@@ -69,6 +74,7 @@ def tune_relays(elements: tuple[Element, ...], events: Events, security_target: 
     members, trips_s, wait_s = [], np.full(len(events), np.nan), np.inf
     for _ in range(_MAX_MEMBERS):
         joined = [(detector, events.judge(np.fmin(trips_s, more_s))) for detector, more_s in candidates]
+        # There always is one, since each element is also set above every event without an island.
         secure = [(d, o) for d, o in joined if o.false_trip[~o.is_island].sum() <= allowed]
         detector, outcomes = min(secure, key=lambda pair: pair[1].mean_wait_s)
         if outcomes.mean_wait_s > 0.995 * wait_s:

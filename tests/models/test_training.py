@@ -8,14 +8,16 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.svm import SVC
 
-from helpers import ONE_CAUSE, PARAMS
+from helpers import ONE_CAUSE, PARAMS, frames_of
 from islanding.datasets.events import Events
 from islanding.evaluation.diagnostics import pre_event_auc
 from islanding.evaluation.scores import summarise
 from islanding.features.extractor import extract
 from islanding.models.baselines.classifiers import as_forest
+from islanding.models.baselines.relays import tune_relays
 from islanding.models.patterns.windows import draw_sample
 from islanding.models.training import train_detector
+from islanding.records.errors import InputError
 from islanding.relay.detectors.classifiers import KernelMachine, index_rows, standardised
 from islanding.relay.detectors.scored import Stage
 from islanding.simulator.events.event import run_event
@@ -141,3 +143,21 @@ def test_our_run_time_gives_scikit_learns_scores(splits):
     np.testing.assert_allclose(
         ours.scores(frames) + machine.intercept_, machine.decision_function(np.arcsinh(index_rows(frames))), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("target", [0.51, 1.0])
+def test_relays_are_tuned_to_any_target_though_nothing_tells_the_events_apart(target):
+    frames = frames_of(frequency_hz=lambda time_s: 3 * time_s)
+    events = Events(pd.DataFrame({"event_s": 0.5, "island_s": [0.5, np.nan, np.nan]}), [frames] * 3)
+    scheme = tune_relays(("frequency", "rocof", "vector_shift", "voltage"), events, target)
+    assert summarise(events.outcomes(scheme))["security"] == 1
+
+
+@pytest.mark.parametrize(
+    ("island_s", "target", "cause"),
+    [([0.5, np.nan], 99.9, "no relay can meet"), ([0.5, 0.5], 0.99, "of both"), ([np.nan, np.nan], 0.99, "of both")],
+)
+def test_relays_that_cannot_be_tuned_say_why(island_s, target, cause):
+    events = Events(pd.DataFrame({"event_s": 0.5, "island_s": island_s}), [frames_of()] * 2)
+    with pytest.raises(InputError, match=cause):
+        tune_relays(("frequency",), events, target)

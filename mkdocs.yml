@@ -90,6 +90,7 @@ nav:
       - reference/indices.md
       - reference/record-formats.md
       - reference/outputs.md
+      - reference/size-limits.md
       - Python:
           - reference/python.md
           - reference/python/islanding.md

@@ -6,9 +6,11 @@ from pydantic import Field, field_validator, model_validator
 
 from ..features.frames import NAMES
 from ..records.errors import suggest
+from ..simulator.limits import MAX_LISTED
 from ..simulator.schema import Strict
 
-_Windows = Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1)]
+_Windows = Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1, max_length=MAX_LISTED)]
+MAX_FRAMES = 100_000_000
 INPUT_SETS = ("invariant", "indices")
 
 
@@ -44,7 +46,7 @@ class SklearnSettings(_CustomSettings):
     #: `invariant`: the network's 193 inputs. `indices`: 32 of one frame, scaled by their quartiles. Or indices by name.
     inputs: str | tuple[str, ...] = "invariant"
     #: About how many frames to learn from: by default 60,000, or 8,000 if the estimator cannot be exported.
-    frames: int | None = Field(default=None, ge=100)
+    frames: int | None = Field(default=None, ge=100, le=MAX_FRAMES)
 
     @field_validator("inputs", mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from math import prod
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -9,11 +10,15 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from ..records.errors import InputError, suggest
 from ..relay.detectors.detector import Detector
 from ..relay.model_file import DETECTOR_CLASSES, build_detector
+from ..simulator.limits import MAX_DURATION_S, MAX_LISTED
 from ..simulator.schema import Strict, validate
-from .custom_settings import CustomSettings
+from .custom_settings import MAX_FRAMES, CustomSettings
 
 Element = Literal["frequency", "rocof", "vector_shift", "voltage"]
 Distance = Literal["ncd", "euclidean"]
+_Listed = Field(min_length=1, max_length=MAX_LISTED)
+_Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
+MAX_COMBINATIONS = 100_000
 
 
 class SvdLdaSettings(Strict):
@@ -21,15 +26,15 @@ class SvdLdaSettings(Strict):
 
     kind: Literal["svd_lda"]  #: Marchesan's singular vectors and linear discriminant, on windows of the frequency.
     arm_hz: PositiveFloat  #: A window counts only if it begins with the frequency this far from nominal.
-    components: int = Field(ge=1)  #: The most singular vectors to keep.
+    components: int = Field(ge=1, le=100_000)  #: The most singular vectors to keep.
     #: How the trip level is set. `midpoint`, the thesis's rule, suits only classes that do not overlap.
     threshold: Literal["validation", "midpoint"]
     #: The lengths of window to try.
-    window_s: Annotated[tuple[Annotated[float, Field(ge=0.02, le=2)], ...], Field(min_length=1)]
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0.02, le=2)], ...], _Listed]
     #: The times to try, for which the projection must stay above the threshold.
-    delay_s: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+    delay_s: Annotated[tuple[_Seconds, ...], _Listed]
     #: The spans to try: it learns from the windows within so long of an event's first. The thesis's span is zero.
-    train_span_s: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+    train_span_s: Annotated[tuple[_Seconds, ...], _Listed]
 
 
 class DamicoreSettings(Strict):
@@ -39,7 +44,7 @@ class DamicoreSettings(Strict):
     windows: int = Field(ge=4, le=20_000)  #: The most windows to cluster and store.
     levels: int = Field(default=16, ge=2, le=256)  #: For `ncd`, the bins that each value is cut into.
     #: Each feature is divided by this quantile of its magnitude; 1 is the thesis's. Validation picks one.
-    scale_quantile: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], Field(min_length=1)] = (1.0,)
+    scale_quantile: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], _Listed] = (1.0,)
     seed: int = Field(default=0, ge=0)  #: Seeds the draw of the windows to cluster.
 
 
@@ -47,7 +52,7 @@ class NetworkSettings(Strict):
     kind: Literal["network"]  #: Our neural network.
     #: The number of neurons in each hidden layer.
     hidden: Annotated[tuple[Annotated[int, Field(ge=1, le=512)], ...], Field(min_length=1, max_length=4)]
-    epochs: int = Field(ge=2)  #: The length of training, in passes over the events.
+    epochs: int = Field(ge=2, le=100_000)  #: The length of training, in passes over the events.
     weight_decay: NonNegativeFloat  #: How strongly training pulls the weights towards zero. Fine-tuning uses none.
     #: A voltage under this is a deep fault. With invariant inputs it is over the recent level, else over the nominal.
     restraint_pu: float = Field(ge=0, le=1)
@@ -77,17 +82,17 @@ class NetworkSettings(Strict):
 
 
 class _ClassifierSettings(Strict):
-    frames: int = Field(ge=100)  #: About how many frames to learn from.
+    frames: int = Field(ge=100, le=MAX_FRAMES)  #: About how many frames to learn from.
     #: The windows to try, over which the score is averaged.
-    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1)]
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], _Listed]
     seed: int = Field(default=0, ge=0)  #: Seeds the draw of frames, and a forest's random choices.
 
 
 class ForestSettings(_ClassifierSettings):
     kind: Literal["forest"]  #: A random forest on the 32 indices of one frame.
-    trees: int = Field(ge=1)  #: How many trees are averaged. One makes a plain decision tree.
-    depth: int = Field(ge=1)  #: The most splits from a tree's root to a leaf.
-    leaf_frames: int = Field(ge=1)  #: The fewest training frames in a leaf.
+    trees: int = Field(ge=1, le=10_000)  #: How many trees are averaged. One makes a plain decision tree.
+    depth: int = Field(ge=1, le=10_000)  #: The most splits from a tree's root to a leaf.
+    leaf_frames: int = Field(ge=1, le=MAX_FRAMES)  #: The fewest training frames in a leaf.
 
 
 class SvmSettings(_ClassifierSettings):
@@ -97,9 +102,9 @@ class SvmSettings(_ClassifierSettings):
 
 
 class _PatternSettings(Strict):
-    frames: int = Field(ge=100)  #: About how many windows to learn from.
+    frames: int = Field(ge=100, le=MAX_FRAMES)  #: About how many windows to learn from.
     #: One tripping stage for each, which averages the score over so long.
-    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], Field(min_length=1)]
+    window_s: Annotated[tuple[Annotated[float, Field(ge=0, le=2)], ...], _Listed]
     #: The security for which its thresholds are set, in place of the project's.
     security_target: float | None = Field(default=None, gt=0.5, le=1)
     #: Each window is resized at random, with this standard deviation of the gains' logarithms. It suits few events.
@@ -109,7 +114,7 @@ class _PatternSettings(Strict):
 
 class SvdLdaIndicesSettings(_PatternSettings):
     kind: Literal["svd_lda_indices"]  #: Our extension of `svd_lda` to windows of all the indices.
-    components: int = Field(ge=1)  #: The most singular vectors to keep.
+    components: int = Field(ge=1, le=100_000)  #: The most singular vectors to keep.
     island_subclasses: int = Field(ge=1, le=256)  #: How many patterns stand for the islands.
     other_subclasses: int = Field(ge=1, le=256)  #: How many stand for the other events.
     dimensions: int = Field(default=64, ge=1, le=256)  #: The most of Fisher's directions to keep.
@@ -120,9 +125,10 @@ class SvdLdaIndicesSettings(_PatternSettings):
 class DamicoreIndicesSettings(_PatternSettings):
     kind: Literal["damicore_indices"]  #: Our extension of `damicore` to windows of all the indices.
     windows: int = Field(ge=4, le=20_000)  #: How many windows are clustered: the leaves of the tree.
-    stored: int = Field(ge=2)  #: The clusters that it is cut into, each stored as one window. At most `windows`.
+    #: The clusters that it is cut into, each stored as one window. At most `windows`.
+    stored: int = Field(ge=2, le=20_000)
     dimensions: int = Field(ge=1, le=256)  #: The dimensions of the learned projection, in which distances are measured.
-    steps: int = Field(ge=4)  #: The gradient steps that learn the projection.
+    steps: int = Field(ge=4, le=1_000_000)  #: The gradient steps that learn the projection.
     weight_decay: float = Field(default=1.0, ge=0, le=100)  #: How strongly those steps shrink it.
 
     @model_validator(mode="after")
@@ -137,7 +143,7 @@ IndicesSettings = SvdLdaIndicesSettings | DamicoreIndicesSettings
 
 class TunedRelays(Strict):
     kind: Literal["tuned_relays"]  #: A scheme of up to six classical stages, set to be quickest at the security target.
-    elements: Annotated[tuple[Element, ...], Field(min_length=1)]  #: The elements that its stages are chosen from.
+    elements: Annotated[tuple[Element, ...], _Listed]  #: The elements that its stages are chosen from.
 
 
 @dataclass(frozen=True)
@@ -189,6 +195,8 @@ def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:
         raise InputError(f"{key}.tune must give a list of values for each setting, as in delay_s: [0.1, 0.2].")
     if both := fixed.keys() & tune.keys():
         raise InputError(f"{key}.{min(both)} is both set and tuned. Remove one.")
+    if (count := prod(map(len, tune.values()))) > MAX_COMBINATIONS:
+        raise InputError(f"{key}.tune has {count:,} combinations, and the limit is {MAX_COMBINATIONS:,}. List fewer.")
     choices = [dict(zip(tune, values, strict=True)) for values in product(*tune.values())]
     return Candidates([build_detector(kind, fixed | choice, key) for choice in choices])
 

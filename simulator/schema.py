@@ -10,6 +10,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..records.errors import InputError, suggest
 from ..records.text import read_text
+from .limits import MAX_YAML_BYTES, MAX_YAML_VALUES
 
 _LARGE_CHARACTERS = 20_000
 
@@ -35,10 +36,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def read_yaml(path: Path, scalars_as_text: bool = False) -> dict[str, Any]:
     """Read a YAML mapping. With `scalars_as_text`, a bus called 010 or 1.10 keeps its name."""
+    if path.is_file() and path.stat().st_size > MAX_YAML_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_YAML_BYTES >> 20} MiB. Check the path, or shorten it.")
     text = read_text(path)
     try:
         content = _quickly(text) if scalars_as_text and len(text) > _LARGE_CHARACTERS else None
         content = content or YAML(typ="base" if scalars_as_text else "safe", pure=True).load(text)
+        if "*" in text and _count_values(content, {}) > MAX_YAML_VALUES:
+            raise InputError(f"{path}: its aliases stand for over {MAX_YAML_VALUES:,} values, the limit. Use fewer.")
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}. Mend the YAML there; indent with spaces.") from None
@@ -47,6 +52,16 @@ def read_yaml(path: Path, scalars_as_text: bool = False) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path}: holds no 'key: value' pairs. Start from a copy of a shipped file.")
     return content
+
+
+def _count_values(content: Any, counted: dict[int, int]) -> int:
+    """An alias counts as all that it stands for, but is looked into only once."""
+    if not isinstance(content, dict | list):
+        return 1
+    if id(content) not in counted:
+        items = content.values() if isinstance(content, dict) else content
+        counted[id(content)] = 1 + sum(_count_values(item, counted) for item in items)
+    return counted[id(content)]
 
 
 def _quickly(text: str) -> Any:
@@ -83,6 +98,8 @@ def _describe(fault: ErrorDetails, model: type[BaseModel]) -> str:
         return f"{key} is not a known key. {hint if hint.startswith('Did') else 'Remove it.'}"
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
+    if fault["type"] == "too_long":
+        return f"{key} has over {fault.get('ctx', {})['max_length']:,} entries, which is the limit. Shorten it."
     message = fault["msg"].removeprefix("Value error, ")
     if isinstance(fault["input"], str | int | float) and fault["type"] != "value_error":
         message += f", not {fault['input']!r}."

@@ -18,6 +18,11 @@ FLAGS = {
 #: Those of DVC, and of the C compiler.
 OTHERS_FLAGS = {"--temp", "-O2"}
 SOURCE_FOLDERS = tuple(f"{folder}/" for folder in [*LAYERS, "benchmarks", "docs", "examples", "tests", "data/shipped"])
+#: They size nothing, or a validator holds them to a few orders, phases or conductors.
+NEED_NO_LIMIT = {
+    *("seed", "format_version", "min_tap", "detectors", "params", "deps", "inputs", "studies", "taps", "harmonics"),
+    *("grid_harmonics", "load_harmonics", "r_ohm_km", "x_ohm_km", "b_us_km", "r_ohm", "x_ohm", "b_us", "x_pct"),
+}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -92,6 +97,14 @@ def test_every_key_of_the_reference_has_a_meaning(monkeypatch):
     rows = re.findall(r"^\| `(\w+)` \|[^|]*\|[^|]*\|(.*)", text, re.MULTILINE)
     assert len(rows) == text.count("\n| `") > 0
     assert [key for key, meaning in rows if not meaning.strip(" |")] == []
+
+
+def test_the_page_of_limits_is_the_codes_and_every_count_has_one(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/hooks")
+    tables = import_module("limit_tables")
+    assert tables.renewed_page() == PAGES[tables.PAGE], "Run 'python docs/hooks/limit_tables.py'."
+    unlimited = [what for rows in tables.limits_by_place().values() for what, limit in rows if not limit]
+    assert {re.findall(r"\w+", what.split("`")[1])[-1] for what in unlimited} == NEED_NO_LIMIT
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from ...simulator.limits import MAX_EVENTS
 from . import recordings
 from .options import AsJson, Plot, RecordOutput, print_facts, print_table
 
@@ -61,7 +62,7 @@ def _counts_in_words(groups: dict[str, Any]) -> dict[str, str]:
 
 
 def trial(
-    events: Annotated[int, Option(min=1, help="How many fresh events to simulate.")] = 54_000,
+    events: Annotated[int, Option(min=1, max=MAX_EVENTS, help="How many fresh events to simulate.")] = 54_000,
     detector: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended, beside shipped."),
@@ -150,7 +151,7 @@ def stress(
     detector: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended.")
     ] = None,
-    events: Annotated[int, Option(min=1, max=10**9, help="How many to simulate. Half are islands.")] = 2000,
+    events: Annotated[int, Option(min=1, max=MAX_EVENTS, help="How many to simulate. Half are islands.")] = 2000,
     seed: Annotated[int, Option(min=0, max=10**6, help="Another seed gives another search.")] = 0,
     random: Annotated[bool, Option("--random", help="Draw the events at random, to compare with.")] = False,
     as_json: AsJson = False,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ...simulator.limits import MAX_EVENTS
 from . import options as flags
 from .options import AsJson, print_facts
 
@@ -70,7 +71,7 @@ def import_feeder(
 def reduce(
     feeder: Annotated[str, Argument(metavar="FEEDER", help="A feeder file or name.")],
     output: Annotated[Path | None, Option("--output", "-o", help="Write the reduced feeder to this file.")] = None,
-    events: Annotated[int, Option(min=0, help="How many events to run on both feeders.")] = 24,
+    events: Annotated[int, Option(min=0, max=MAX_EVENTS, help="How many events to run on both feeders.")] = 24,
     force: Annotated[bool, Option("--force", help="Replace that file if it exists.")] = False,
     as_json: AsJson = False,
 ) -> None:

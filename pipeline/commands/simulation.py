@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ...simulator.limits import MAX_DURATION_S
 from . import recordings
 from .options import AsJson, Plot, RecordOutput, print_facts
 
@@ -17,7 +18,7 @@ def simulate(
         str, Option(help="island, fault_island, fault, load_switch, capacitor_switch, open_phase or quiet.")
     ] = "island",
     at: Annotated[float, Option(help="When the event starts, in seconds.")] = 0.5,
-    duration: Annotated[float, Option(help="The record's length, in seconds.")] = 3.0,
+    duration: Annotated[float, Option(max=MAX_DURATION_S, help="The record's length, in seconds.")] = 3.0,
     breaker: Annotated[str | None, Option(help="The islanding breaker. Default: the feeder's first.")] = None,
     dp: Annotated[
         float | None, Option(help="Dispatch the generator for this active surplus at the breaker, in pu.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ...simulator.limits import MAX_EVENTS
 from .options import AsJson, Plot, print_table
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ def transition(
     voltage_band: Annotated[float | None, Option(help="How far the voltage may stray, in pu.")] = None,
     grace: Annotated[float | None, Option(help="Seconds for which they may be outside that.")] = None,
     variation: Annotated[float | None, Option(help="Stop at this coefficient of variation.")] = None,
-    min_runs: Annotated[int | None, Option(help="For each detector.")] = None,
-    max_runs: Annotated[int | None, Option(help="For each detector.")] = None,
+    min_runs: Annotated[int | None, Option(max=MAX_EVENTS, help="For each detector.")] = None,
+    max_runs: Annotated[int | None, Option(max=MAX_EVENTS, help="For each detector.")] = None,
     seed: Annotated[int | None, Option(help="Seeds the wind and the load.")] = None,
     case: Annotated[str | None, Option(metavar="MW,MVAR,M_S", help="Run only this load and wind.")] = None,
     plot: Plot = None,

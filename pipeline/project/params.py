@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from ...package_data import PACKAGE_ROOT, RECOMMENDED
 from ...records.errors import InputError, suggest
 from ...simulator.events.settings import EventSettings
+from ...simulator.limits import MAX_EVENTS, MAX_LISTED
 from ...simulator.schema import Strict, read_yaml, validate
 from ...studies.location.settings import LocationSettings
 from ...studies.transition.settings import TransitionSettings
@@ -24,7 +25,7 @@ Sections = TypeVar("Sections", bound=MutableMapping[str, Any])
 
 
 class Compute(Strict):
-    workers: int = Field(default=0, ge=0)  #: How many local processes run at once. 0 uses every core.
+    workers: int = Field(default=0, ge=0, le=1024)  #: How many local processes run at once. 0 uses every core.
     scheduler: str | None = None  #: A Dask scheduler's address, as `tcp://host:8786`, in place of the local cores.
     worker_wait_s: float = Field(default=30, ge=0)  #: How long a stage waits while the scheduler has no workers.
 
@@ -33,11 +34,11 @@ class Sample(Strict):
     """The most events that training holds in memory. The network of invariant inputs reads the rest in turns."""
 
     #: The most training events. The two `_indices` kinds also read the rest in turns.
-    train: int = Field(default=3000, ge=2)
+    train: int = Field(default=3000, ge=2, le=MAX_EVENTS)
     #: The most validation events. Detectors that read in turns use them all.
-    validation: int = Field(default=1500, ge=2)
+    validation: int = Field(default=1500, ge=2, le=MAX_EVENTS)
     #: The most of each split for the theses' methods, which are slow to tune and gain little from more.
-    theses: int | None = Field(default=None, ge=2)
+    theses: int | None = Field(default=None, ge=2, le=MAX_EVENTS)
 
 
 class Export(Strict):
@@ -59,10 +60,11 @@ class Evidence(Strict):
     #: If the validation and test splits share several feeders, train it again without each, and score it there.
     unseen_feeders: bool = True
     #: How long it watches a grid with no event, for false trips. It is rounded up to minutes.
-    ambient_s: float = Field(default=3600, ge=0)
-    reliance_events: int = Field(default=300, ge=0)  #: Validation events to score again with each index frozen.
+    ambient_s: float = Field(default=3600, ge=0, le=366 * 24 * 3600)
+    #: Validation events to score again with each index frozen.
+    reliance_events: int = Field(default=300, ge=0, le=MAX_EVENTS)
     #: The most events for each training without a feeder, by default `sample.train`.
-    train_events: int | None = Field(default=None, ge=2)
+    train_events: int | None = Field(default=None, ge=2, le=MAX_EVENTS)
     #: The events of the stress stage's search, as a share of `simulate.events`.
     stress_share: float = Field(default=0.05, ge=0, le=10)
 
@@ -80,7 +82,7 @@ class _Sections(Strict):
     #: Thresholds are set so that this share of the validation events without an island does not trip.
     security_target: float = Field(default=0.998, gt=0.5, le=1)
     #: The recipe of each detector to train and score, by its name: lower-case words joined by `_`.
-    detectors: dict[str, dict[str, Any]] = Field(min_length=1)
+    detectors: dict[str, dict[str, Any]] = Field(min_length=1, max_length=MAX_LISTED)
     recordings: Recordings = Recordings()  #: Your own labelled records.
     evidence: Evidence = Evidence()  #: Further tests of one detector.
     export: Export = Export()  #: The relay package.

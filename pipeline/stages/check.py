@@ -9,6 +9,7 @@ from ...simulator.events.site.operating_point import check_can_island
 from ..detectors.starting_point import starting_point
 from ..dvc.pipeline_files import upgrade_pipeline_files
 from ..dvc.stamps import write_stamps
+from ..project.disk_space import check_room_for_events, has_events_of
 from ..project.events import read_labels
 from ..project.feeders import load_feeders
 from ..project.params import Params
@@ -16,6 +17,8 @@ from ..project.paths import Project
 
 
 def run(project: Project, params: Params) -> None:
+    if not has_events_of(project, params.simulate):
+        check_room_for_events(project, params.simulate)
     for feeder in load_feeders(project, params.simulate).values():
         check_can_island(feeder)
     classes = {

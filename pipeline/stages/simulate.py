@@ -6,6 +6,7 @@ from ...simulator.events.event import EventRun
 from ...simulator.events.plan import Slot, plan_events
 from ...simulator.events.settings import EventSettings
 from ...simulator.feeder.feeder import Feeder
+from ..project.disk_space import check_room_for_events
 from ..project.feeders import load_feeders
 from ..project.params import Params
 from ..project.paths import Project
@@ -34,6 +35,7 @@ def simulation_inputs(settings: EventSettings, feeders: dict[str, Feeder]) -> li
 
 def run(project: Project, params: Params) -> None:
     settings = params.simulate
+    check_room_for_events(project, settings)
     feeders, shards = load_feeders(project, settings), in_shards(plan_events(settings))
     writer = ShardWriter(project.events, *simulation_inputs(settings, feeders))
     label = f"Simulating {settings.events} events"

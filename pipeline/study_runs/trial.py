@@ -11,6 +11,7 @@ from ...records.files import write_json, write_table
 from ...relay.model_file import Model, model_to_json
 from ...studies.trial.study import plan_trial, score_trial
 from ...studies.trial.worker import run_shard
+from ..project.disk_space import check_room_for_trial
 from ..project.feeders import load_feeders
 from ..project.params import Params
 from ..project.paths import Project
@@ -20,6 +21,7 @@ from ..workers.shard_writer import ShardWriter, code_digest
 
 def run_trial(project: Project, params: Params, models: Sequence[Model], events: int) -> dict[str, Any]:
     """Write metrics.json, breakdown.csv and failures.csv into reports/trial, and return the metrics."""
+    check_room_for_trial(project, events)
     settings = params.simulate.but(events=events)
     feeders, shards = load_feeders(project, settings), in_shards(plan_trial(settings))
     code = code_digest("features", "relay", "datasets/shards.py", "studies/trial/worker.py")

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, mod
 
 from ..feeder.drawn.names import DRAWN, MOST_IN_SPLIT
 from ..feeder.elements import LOAD_HARMONIC_ORDERS, Earthing, LoadModel
+from ..limits import MAX_DURATION_S, MAX_EVENTS, MAX_LISTED
 from ..schema import Strict
 
 Kind = Literal[
@@ -87,7 +88,7 @@ class OperatingPoint(Strict):
     """Scales multiply the feeder file's values. Power is per unit of the protected generator's rating."""
 
     #: Each band's upper edge, for the larger of the island's active and reactive mismatch. Bands get equal shares.
-    mismatch_bands_pu: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
+    mismatch_bands_pu: Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=MAX_LISTED)]
     load_scale: PositiveRange  #: Multiplies every load's kW and kvar.
     load_reactive_scale: Range  #: Multiplies every load's kvar once more.
     load_unbalance: ShareRange  #: The most that a phase's load departs from the mean, as a share of it.
@@ -183,7 +184,7 @@ class InstrumentRanges(Strict):
     anti_alias_harmonic: Annotated[PositiveRange, _within(high=32)]
     snr_db: Range  #: How far the white noise lies under the rated RMS voltage and current.
     #: The converter's resolutions, of which each event takes one.
-    bits: Annotated[tuple[Annotated[int, Field(ge=8, le=32)], ...], Field(min_length=1)]
+    bits: Annotated[tuple[Annotated[int, Field(ge=8, le=32)], ...], Field(min_length=1, max_length=MAX_LISTED)]
 
 
 class Composition(Strict):
@@ -205,7 +206,7 @@ class Composition(Strict):
     #: The power that it then loses or gains, over the wider grid's own rating.
     imbalance_pu: Annotated[PositiveRange, _within(high=0.5)]
     #: The chances of none, one, two and so on after the first disturbance. Nothing follows an island.
-    further_disturbances: Annotated[tuple[NonNegativeFloat, ...], _Chances]
+    further_disturbances: Annotated[tuple[NonNegativeFloat, ...], Field(max_length=100), _Chances]
     consequence_share: Share  #: How often a further disturbance is caused by an earlier one.
     consequence_gap_s: PositiveRange  #: The time to a consequence from its cause, or from the end of a fault or sag.
     coincidence_gap_s: Annotated[Range, _within(low=0)]  #: The time to an unrelated disturbance from the earlier one.
@@ -254,7 +255,9 @@ class Recorders(Strict):
     """The errors, offsets and spikes are a rough recorder's, at the most."""
 
     #: The relative chance of each sample rate, in samples a nominal cycle.
-    samples_per_cycle: Annotated[dict[Annotated[float, Field(ge=12, le=128)], NonNegativeFloat], _Chances]
+    samples_per_cycle: Annotated[
+        dict[Annotated[float, Field(ge=12, le=128)], NonNegativeFloat], Field(max_length=MAX_LISTED), _Chances
+    ]
     late_start_share: Share  #: How often a record starts only just before the first disturbance.
     #: What is left before the first disturbance, in a record that starts late.
     lead_cycles: Annotated[PositiveRange, _within(low=4)]
@@ -262,7 +265,8 @@ class Recorders(Strict):
     ratio_error: float = Field(ge=0, le=0.5)  #: Each channel's error of gain, in place of the instrument's.
     phase_error_deg: float = Field(ge=0, le=10)  #: Each channel's phase displacement, likewise.
     offset_pu: Share  #: Each channel's DC offset, over its rated RMS value.
-    spikes_per_s: NonNegativeFloat  #: The rate of single wrong samples, in all six channels together.
+    #: The rate of single wrong samples, in all six channels together.
+    spikes_per_s: float = Field(ge=0, le=10_000)
     spike_pu: PositiveRange  #: Their standard deviation, over the rated RMS value.
 
 
@@ -325,9 +329,10 @@ class DrawnFeeders(Strict):
     validation: _FeederCount  #: How many the validation events are spread over.
     test: _FeederCount  #: How many the test events are spread over.
     share: float = Field(default=0.5, gt=0, lt=1)  #: Their share of a split's events, where it has other feeders too.
-    test_only: tuple[str, ...] = ()  #: Feeders of the list that are kept out of training and validation.
+    #: Feeders of the list that are kept out of training and validation.
+    test_only: tuple[str, ...] = Field(default=(), max_length=MOST_IN_SPLIT)
     #: How many of each split's feeders to pass over. Zero is not written out, so older event sets keep their names.
-    skip: int = Field(default=0, ge=0, exclude_if=lambda skip: not skip)
+    skip: int = Field(default=0, ge=0, le=MOST_IN_SPLIT, exclude_if=lambda skip: not skip)
 
     @model_validator(mode="after")
     def _splits_stay_apart(self) -> Self:
@@ -363,8 +368,8 @@ class EventSettings(Strict):
     """
 
     seed: int = Field(ge=0)
-    events: int = Field(ge=0)
-    feeders: Annotated[tuple[str, ...], Field(min_length=1)]
+    events: int = Field(ge=0, le=MAX_EVENTS)
+    feeders: Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_IN_SPLIT)]
     splits: Splits
     kinds: dict[Kind, NonNegativeFloat]
     event_time_s: PositiveRange
@@ -386,6 +391,11 @@ class EventSettings(Strict):
     def _can_be_scored(self) -> Self:
         if self.event_time_s[0] < _MIN_LEAD_S:
             raise ValueError(f"event_time_s must start at {_MIN_LEAD_S} s or later.")
+        if self.duration_s > MAX_DURATION_S:
+            raise ValueError(
+                f"event_time_s and faults.duration_s make records of {self.duration_s:g} s, "
+                f"and the limit is {MAX_DURATION_S:g} s. Lower their upper ends."
+            )
         scored = {kind for kind, share in self.kinds.items() if share and kind != OPEN_PHASE}
         if scored.isdisjoint(ISLAND_KINDS) or scored.issubset(ISLAND_KINDS):
             raise ValueError("kinds needs a share above zero for both islands and other events.")

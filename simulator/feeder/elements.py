@@ -195,8 +195,9 @@ class TapControl(Strict):
     band_pu: PositiveFloat = 2 / 120  #: The whole width of the dead band around the target.
     r_ohm: float = 0  #: The compensator's resistance, in primary ohms and not in volts.
     x_ohm: float = 0  #: The compensator's reactance, likewise.
-    max_tap: int = Field(default=16, ge=0)  #: The highest tap, in steps above neutral.
-    min_tap: int | None = Field(default=None, le=0)  #: The lowest tap. By default as many steps down as up.
+    max_tap: int = Field(default=16, ge=0, le=100_000)  #: The highest tap, in steps above neutral.
+    #: The lowest tap. By default as many steps down as up.
+    min_tap: int | None = Field(default=None, ge=-100_000, le=0)
     #: The taps of all phases follow this one. By default each follows its own.
     sensed_phase: Literal["A", "B", "C"] | None = None
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...records.errors import InputError, suggest
 from ...records.record import Nameplate
+from ..limits import MAX_ELEMENTS
 from ..schema import Strict
 from .elements import Breaker, Capacitor, Line, LineType, Load, Meter, Regulator, Series, Source, Transformer
 from .generator import Generator
@@ -51,18 +52,18 @@ class Feeder(Strict):
     name: str
     nominal_hz: float
     source: Source
-    line_types: dict[str, LineType] = Field(default_factory=dict)
-    lines: tuple[Line, ...] = ()
-    breakers: tuple[Breaker, ...] = ()
-    transformers: tuple[Transformer, ...] = ()
-    regulators: tuple[Regulator, ...] = ()
-    loads: tuple[Load, ...] = ()
-    capacitors: tuple[Capacitor, ...] = ()
-    generators: tuple[Generator, ...] = ()
+    line_types: dict[str, LineType] = Field(default_factory=dict, max_length=MAX_ELEMENTS)
+    lines: tuple[Line, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    breakers: tuple[Breaker, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    transformers: tuple[Transformer, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    regulators: tuple[Regulator, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    loads: tuple[Load, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    capacitors: tuple[Capacitor, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    generators: tuple[Generator, ...] = Field(default=(), max_length=MAX_ELEMENTS)
     pcc: Meter | None = None
-    wound_transformers: tuple[WoundTransformer, ...] = ()
-    wires: tuple[Wires, ...] = ()
-    coordinates: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    wound_transformers: tuple[WoundTransformer, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    wires: tuple[Wires, ...] = Field(default=(), max_length=MAX_ELEMENTS)
+    coordinates: dict[str, tuple[float, float]] = Field(default_factory=dict, max_length=MAX_ELEMENTS)
     keep_whole: bool = False
 
     @field_validator("format_version")

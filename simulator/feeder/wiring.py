@@ -58,7 +58,8 @@ class WoundTransformer(Strict):
 
     name: str  #: What messages call it. No two elements share one.
     mva: PositiveFloat  #: The rating of all limbs together.
-    windings: Annotated[tuple[Coils, ...], Field(min_length=2)]  #: Two or more, each with the same number of coils.
+    #: Two or more, each with the same number of coils.
+    windings: Annotated[tuple[Coils, ...], Field(min_length=2, max_length=100)]
     x_pct: tuple[PositiveFloat, ...]  #: The leakage reactance between each two windings.
 
     @model_validator(mode="after")
@@ -104,7 +105,7 @@ class Wires(Strict):
     from_bus: str  #: The bus of each conductor's first terminal.
     to_bus: str  #: The bus of its second.
     #: The two terminals of each, as `[[A, A], [N, N]]`.
-    conductors: Annotated[tuple[tuple[Terminal, Terminal], ...], Field(min_length=1)]
+    conductors: Annotated[tuple[tuple[Terminal, Terminal], ...], Field(min_length=1, max_length=100)]
     r_ohm: Matrix  #: The resistance of the whole length, with a row and a column for each conductor.
     x_ohm: Matrix  #: The reactance at the nominal frequency, likewise.
     b_us: Matrix | None = None  #: The shunt susceptance in microsiemens, likewise. Half lies at each end.

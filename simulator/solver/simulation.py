@@ -16,6 +16,7 @@ from ..devices.loads import UPDATES_PER_CYCLE
 from ..feeder.elements import PHASES, Meter
 from ..feeder.feeder import Feeder
 from ..grid import Ambient, GridAction, grid_frequency_hz, source_emf_v
+from ..limits import MAX_DURATION_S
 from ..network.network import build_network
 from ..network.steady_state import SteadyState, solve_steady_state
 from ..numerics.integration import fitted_rule
@@ -27,7 +28,6 @@ from .stepping import StepOutputs, Stepper
 from .units import obey, release_machines, start_cores, start_units
 
 STEPS_PER_CYCLE = 128
-MAX_DURATION_S = 600.0
 # Cycles before time zero, with speeds and controls held, in which harmonics settle.
 _LEAD_IN_CYCLES = 6
 _DIVERGED_PU = 1e3

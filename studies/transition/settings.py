@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from ...simulator.limits import MAX_EVENTS, MAX_LISTED
 from ...simulator.schema import Strict
 
 
@@ -36,7 +37,7 @@ class Load(Strict):
     """A Gaussian mixture times `scale`. With `data`, a table of measured P and Q, it is fitted to that instead."""
 
     #: The Gaussians of the island's total load. By default, those of Colorado and others.
-    mixture: tuple[Component, ...] = Field(default=PUBLISHED_LOAD, min_length=1)
+    mixture: tuple[Component, ...] = Field(default=PUBLISHED_LOAD, min_length=1, max_length=MAX_LISTED)
     scale: PositiveFloat = 2  #: Multiplies each load drawn from `mixture`. It does not apply to `data`.
     data: str | None = None  #: The path of a table with columns such as `p_mw` and `q_mvar`.
     components: int = Field(default=3, ge=1, le=20)  #: How many Gaussians are fitted to that table.
@@ -89,8 +90,10 @@ class Stopping(Strict):
     """Stop when the success rate's standard error is under `variation` of the rate."""
 
     variation: float = Field(default=0.02, gt=0, lt=1)  #: The standard error to reach, over the success rate.
-    min_runs: int = Field(default=300, ge=2)  #: The fewest runs, since the standard error is zero until one fails.
-    max_runs: int = Field(default=3000, ge=2)  #: A study that needs more stops here, and is reported as not converged.
+    #: The fewest runs, since the standard error is zero until one fails.
+    min_runs: int = Field(default=300, ge=2, le=MAX_EVENTS)
+    #: A study that needs more stops here, and is reported as not converged.
+    max_runs: int = Field(default=3000, ge=2, le=MAX_EVENTS)
 
     @model_validator(mode="after")
     def _counts_rise(self) -> Self:
@@ -124,7 +127,9 @@ class TransitionSettings(Strict):
     """
 
     feeder: str = "colorado"  #: The microgrid's feeder, by its name or its file.
-    detectors: tuple[str, ...] = Field(default=("hybrid", "transfer_trip_50ms", "rocof_1"), min_length=1)
+    detectors: tuple[str, ...] = Field(
+        default=("hybrid", "transfer_trip_50ms", "rocof_1"), min_length=1, max_length=MAX_LISTED
+    )
     seed: int = Field(default=2020, ge=0)
     dispatch_mw: NonNegativeFloat | None = None
     snr_db: PositiveFloat = 60

@@ -1,5 +1,5 @@
 from .errors import InputError
 from .io import assume_ratings, read_record, write_record
-from .record import Nameplate, Record
+from .record import Nameplate, Record, StatusChannel
 
-__all__ = ["InputError", "Nameplate", "Record", "assume_ratings", "read_record", "write_record"]
+__all__ = ["InputError", "Nameplate", "Record", "StatusChannel", "assume_ratings", "read_record", "write_record"]

@@ -80,8 +80,8 @@ def read_record(
 def assemble(recording: Recording, choices: Choices) -> Record:
     """Return the record in a file's channels. Samples that come from no file start here."""
     chosen = choose_channels(recording, choices.voltage, choices.current, choices.rate_hz)  # Step 3
-    samples, rate_hz = set_time_base(chosen)  # Step 4
-    return build_record(chosen, samples, rate_hz, choices)
+    samples, rate_hz, status = set_time_base(chosen)  # Step 4
+    return build_record(chosen, samples, rate_hz, choices, status)
 
 
 def writer_for(path: Path) -> Callable[[Path, Record], None]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -42,6 +43,25 @@ class Nameplate:
 
 
 @dataclass(frozen=True)
+class StatusChannel:
+    """A signal that is on or off, such as a breaker's contact or a relay's trip.
+
+    Attributes
+    ----------
+    name : str
+        Its name in the file.
+    starts_on : bool
+        Its state at the record's first sample.
+    changes_s : tuple of float
+        The times at which it toggles, in seconds from the first sample.
+    """
+
+    name: str
+    starts_on: bool
+    changes_s: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Record:
     """Evenly sampled three-phase waveforms. Time counts from the first sample, and NaN marks a gap.
 
@@ -59,6 +79,10 @@ class Record:
         The file's channels that the phases came from.
     notes : tuple of str
         What was assumed in reading it.
+    start_time : datetime or None
+        The date and time of the first sample, by the recorder's clock. It has a time zone only if the file gives one.
+    status : tuple of StatusChannel
+        The file's status channels, in its order.
     """
 
     voltage_v: np.ndarray
@@ -70,6 +94,8 @@ class Record:
     voltage_names: tuple[str, ...] = VOLTAGE_NAMES
     current_names: tuple[str, ...] = CURRENT_NAMES
     notes: tuple[str, ...] = ()
+    start_time: datetime | None = None
+    status: tuple[StatusChannel, ...] = ()
 
     @property
     def has_current(self) -> bool:

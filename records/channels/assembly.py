@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..record import Record
+from ..record import Record, StatusChannel
 from ..recording import Recording
 from .choice import Chosen
 from .phase_sets import PhaseSet
@@ -28,7 +28,9 @@ class Choices:
     mva: float | None = None
 
 
-def build_record(chosen: Chosen, samples: np.ndarray, rate_hz: float, choices: Choices) -> Record:
+def build_record(
+    chosen: Chosen, samples: np.ndarray, rate_hz: float, choices: Choices, status: tuple[StatusChannel, ...] = ()
+) -> Record:
     """Return the record of `samples`, after settling any scale in per unit, the nominal frequency and the wiring."""
     recording, sets, notes = chosen.recording, chosen.sets, chosen.recording.notes
     notes += _set_notes(recording, chosen)
@@ -57,7 +59,7 @@ def build_record(chosen: Chosen, samples: np.ndarray, rate_hz: float, choices: C
     voltage_names = tuple(filter(None, names[0]))
     current_names = tuple(filter(None, names[1])) if chosen.current else ()
     record = Record(samples[:, :3], current_a, rate_hz, nominal_hz, scales.kv, scales.mva, voltage_names, current_names)
-    return replace(record, notes=tuple(dict.fromkeys(notes)))
+    return replace(record, notes=tuple(dict.fromkeys(notes)), start_time=recording.start_time, status=status)
 
 
 def _nominal_hz(frequency_hz: float, header_hz: float | None, notes: list[str]) -> float:

@@ -5,27 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..record import StatusChannel
 from ..recording import Block, Recording, rows_in_block
 from .choice import Chosen
 from .phase_sets import PhaseSet, phase_blocks
 from .resampling import regularise
+from .status import read_status
 from .waveforms import phasors, sine_frequency_hz, steady_start
 
 #: Lagrange interpolation over these samples is good to 1e-4 at 12 samples a cycle.
 _TAPS = np.arange(-2, 4)
 
 
-def set_time_base(chosen: Chosen) -> tuple[np.ndarray, float]:
-    """Return three evenly sampled columns for each of the chosen sets, and their rate in hertz."""
+def set_time_base(chosen: Chosen) -> tuple[np.ndarray, float, tuple[StatusChannel, ...]]:
+    """Return three evenly sampled columns for each of the chosen sets, their rate in hertz, and the status channels."""
     recording, sets = chosen.recording, chosen.sets
     is_skewed = any(recording.channels[k].skew_s for each in sets for k in each.indices)
     # Channels can be combined into phases only once they share their instants.
     read = [replace(each, to_phases=np.eye(len(each.indices), 3)) for each in sets] if is_skewed else sets
-    samples, rate_hz, notes = regularise(*_joined(phase_blocks(recording, read), chosen.time_unit_s, 3 * len(sets)))
+    time_s, samples = _joined(phase_blocks(recording, read), chosen.time_unit_s, 3 * len(sets))
+    samples, rate_hz, notes = regularise(time_s, samples)
     recording.notes.extend(notes)
     if is_skewed:
         _align_and_combine(recording, sets, samples, rate_hz)
-    return samples, rate_hz
+    return samples, rate_hz, read_status(recording, time_s, rate_hz)
 
 
 def _joined(blocks: Iterator[Block], time_unit_s: float, width: int) -> Block:

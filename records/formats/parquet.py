@@ -1,6 +1,9 @@
 """Records in Parquet files, through pyarrow."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ import numpy as np
 from ..errors import InputError, import_optional, listed
 from ..recording import Recording, check_size, rows_in_block
 from .columns import table_recording
+from .time_of_day import from_datetime64
 
 
 def read_parquet(path: Path) -> Recording:
@@ -34,6 +38,7 @@ def read_parquet(path: Path) -> Recording:
         kinds = arrow.types
         numeric = (kinds.is_floating, kinds.is_integer, kinds.is_decimal, kinds.is_timestamp, kinds.is_duration)
         fields = [field for field in file.schema_arrow if any(is_kind(field.type) for is_kind in numeric)]
+        fields += [field for field in file.schema_arrow if kinds.is_boolean(field.type)]
     except (arrow.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"is no Parquet file ({error}). Export it again.") from None
     check_size(len(fields), file.metadata.num_rows)
@@ -44,7 +49,16 @@ def read_parquet(path: Path) -> Recording:
     units = ["s" if field.name in origins else _declared_unit(field.metadata or {}) for field in fields]
     others = [name for name in file.schema_arrow.names if name not in names]
     notes = [f"Not read, since they hold no numbers: {listed(others)}."] if others else []
-    return table_recording(names, units, first_rows[:: max(len(first_rows) // 50, 1)], tables, notes)
+    table = table_recording(names, units, first_rows[:: max(len(first_rows) // 50, 1)], tables, notes)
+    starts = (_start_time(arrow, field.type, origins[field.name]) for field in fields if kinds.is_timestamp(field.type))
+    return replace(table, start_time=next(filter(None, starts), table.start_time))
+
+
+def _start_time(arrow: Any, column_type: Any, first: np.datetime64) -> datetime | None:
+    zone = UTC if column_type.tz else None
+    with suppress(arrow.ArrowException, LookupError, ValueError):  # A zone that this machine does not know stays UTC.
+        zone = arrow.scalar(0, arrow.timestamp("s", column_type.tz)).as_py().tzinfo
+    return from_datetime64(first, zone)
 
 
 def _declared_unit(metadata: dict[bytes, bytes]) -> str:

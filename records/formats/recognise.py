@@ -10,7 +10,7 @@ from .comtrade.files import read_comtrade
 from .matlab.samples import read_mat
 from .parquet import read_parquet
 from .pscad import description_of, read_pscad
-from .sel import is_sel_report, read_sel
+from .sel.report import is_sel_report, read_sel
 from .tdms import read_tdms
 from .text_table import has_column_names, read_table
 

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", **dict.fromkeys("
 # Fortran drops the E to make room for an exponent's third digit.
 _FORTRAN_EXPONENT = re.compile(r"^([-+]?\d?\.\d+)([-+]\d{3})$")
 _SAMPLED_LINES = 400
+_STATE_WORDS = {"false": 0.0, "true": 1.0, "off": 0.0, "on": 1.0}
+_DATE_OR_TIME = re.compile(r"\d{1,4}([-/])\w{1,3}\1\d\d.*|(\d\d\.\d\d\.\d+ +)?\d\d?:\d\d:\d\d.*")
 
 
 def is_blank(line: str) -> bool:
@@ -42,6 +44,11 @@ def _tidy(cell: str) -> str:
         return cell.lower()
     text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell.lower().translate(_TIDY))
     return _FORTRAN_EXPONENT.sub(r"\1e\2", text)
+
+
+def _is_neutral(cell: str) -> bool:
+    """Tell a cell that may stand among samples, though it is no number."""
+    return cell.lower() in _MISSING or cell.lower() in _STATE_WORDS or bool(_DATE_OR_TIME.fullmatch(cell))
 
 
 def _is_number(cell: str) -> bool:
@@ -74,6 +81,10 @@ class Layout:
     first_rows: np.ndarray
     #: The numbers of the lines above the samples that gave neither names nor units.
     unused_lines: tuple[int, ...] = ()
+    #: The cells of `first_rows`, as text.
+    first_cells: Sequence[list[str]] = ()
+    #: By column, what reads the cells that are no plain numbers.
+    converters: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -83,11 +94,14 @@ class Layout:
         cells = split_cells(line, self.separator)
         if len(cells) < self.width or any(cells[self.width :]):
             raise ValueError(f"it has {len(cells)} values under {self.width} columns")
-        return [parse_number(cells[column], self.decimal) for column in columns]
+        return [
+            self.converters[k](cells[k]) if k in self.converters else parse_number(cells[k], self.decimal)
+            for k in columns
+        ]
 
 
 def _is_sample(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in _MISSING]
+    filled = [cell for cell in cells if not _is_neutral(cell)]
     return len(filled) >= 2 and sum(map(_is_number, filled)) > 0.6 * len(filled)
 
 
@@ -122,7 +136,8 @@ def find_layout(lines: list[str]) -> Layout:
     header = [line for _, line in filled[:first]]
     names, units, used = _names_and_units(header, separator, width)
     unused = [number + 1 for number, line in filled[:first] if _header_cells(line, separator, width) not in used]
-    first_rows = [[_number_or_nan(cell, decimal) for cell in (row + [""] * width)[:width]] for row in rows[:50]]
+    first_cells = [(row + [""] * width)[:width] for row in rows[:50]]
+    first_rows = [[number_or_nan(decimal, cell) for cell in row] for row in first_cells]
     count = filled[first][1].count(separator) if separator else 0
     return Layout(
         separator,
@@ -134,6 +149,7 @@ def find_layout(lines: list[str]) -> Layout:
         units,
         np.array(first_rows),
         tuple(unused),
+        first_cells,
     )
 
 
@@ -155,11 +171,12 @@ def _filled_width(rows: list[list[str]]) -> int:
     return max((k + 1 for row in rows for k, cell in enumerate(row) if cell), default=0)
 
 
-def _number_or_nan(cell: str, decimal: str) -> float:
+def number_or_nan(decimal: str, cell: str) -> float:
+    """Return the cell's value, with 1 for true or on, and 0 for false or off."""
     try:
-        return parse_number(cell, decimal)
+        return parse_number(cell.strip(), decimal)
     except ValueError:
-        return np.nan
+        return _STATE_WORDS.get(cell.strip().lower(), np.nan)
 
 
 def decimal_mark(rows: list[list[str]]) -> str:

@@ -1,4 +1,5 @@
 from contextlib import suppress
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from islanding.records.errors import InputError
 from islanding.records.formats.recognise import records_in
 from islanding.records.io import assume_ratings, read_record
 
-NAMES = '"IA","IB","IC","IN","VA(kV)","VB(kV)","VC(kV)","VDC","FREQ","TRIG","TRIP 52A"'
-ROW = '{:.4f},{:.4f},{:.4f},0,{:.5f},{:.5f},{:.5f},125,{:.3f},{},"C0"'
+NAMES = '"IA","IB","IC","IN","VA(kV)","VB(kV)","VC(kV)","VDC","FREQ","TRIG","TRIP * 52A"'
+ROW = '{:.4f},{:.4f},{:.4f},0,{:.5f},{:.5f},{:.5f},125,{:.3f},{},"{}"'
 
 
 def report(per_cycle=16, scale=1.0, cycles=12, hz=59.9, names=NAMES, labels="", values="", end="\r\n"):
@@ -22,10 +23,15 @@ def report(per_cycle=16, scale=1.0, cycles=12, hz=59.9, names=NAMES, labels="", 
     lines = [
         '"FID"',
         '"FID=SEL-351S-7-R514"',
+        '"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC"',
+        "4,3,2021,0,0,0,5",
         f'"REF_NUM","FREQ","SAM/CYC_A","SAM/CYC_D","NUM_OF_CYC","EVENT"{labels}',
         f'10001,{np.ravel(hz)[0]},{per_cycle},4,{cycles},"AG T"{values}',
         names,
-        *(ROW.format(*i, *v, f, ">" * (k == 9)) for k, (i, v, f) in enumerate(rows)),
+        *(
+            ROW.format(*i, *v, f, ">" * (k == 9), {0: "20", 10: "A0", 30: "80"}.get(k, ""))
+            for k, (i, v, f) in enumerate(rows)
+        ),
         '"SETTINGS"',
     ]
     summed = [f'{line},"{sum(f"{line},".encode()):04X}"' for line in lines]
@@ -54,6 +60,16 @@ def test_an_event_report(tmp_path, assert_matches, form):
     per_cycle, content, flags = REPORTS[form]
     record = read_report(tmp_path, content, **flags)
     assert_matches(record, synthetic(60, -0.1, rate_hz=59.9 * per_cycle, duration_s=12 / 59.9))
+
+
+@pytest.mark.parametrize("per_cycle", [4, 16])
+def test_the_time_of_day_and_the_relay_word_bits(tmp_path, per_cycle):
+    record, step_s = read_report(tmp_path, report(per_cycle)), 1 / (59.9 * per_cycle)
+    assert record.start_time == datetime(2021, 4, 3, 0, 0, 0, 5000) - timedelta(seconds=9 * step_s)
+    assert [(each.name, each.starts_on, each.changes_s) for each in record.status] == [
+        ("TRIP", False, pytest.approx((10 * step_s,))),
+        ("52A", True, pytest.approx((30 * step_s,))),
+    ]
 
 
 @pytest.mark.parametrize("per_cycle", [4, 16])

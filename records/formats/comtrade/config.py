@@ -3,14 +3,18 @@
 import math
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 import comtrade
+import numpy as np
 
 from ...errors import InputError
 from ...recording import MAX_STATUS_CHANNELS, Channel, check_size
+from ..time_of_day import parse_time
 
-FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
-# We use no date, and the library refuses or misreads many.
+BINARY_TYPES = {"BINARY": np.dtype("<i2"), "BINARY32": np.dtype("<i4"), "FLOAT32": np.dtype("<f4")}
+FORMATS = ("ASCII", *BINARY_TYPES)
+# The library refuses or misreads many dates, so it is not shown the file's.
 _ANY_DATE = "01/01/2000,00:00:00.000000"
 _ANALOG_DEFAULTS = ("0", "", "", "", "", "1", "0", "0", "0", "0", "1", "1", "?")
 _MAX_RATES = 10_000
@@ -27,19 +31,33 @@ class Config:
     offsets: list[float]
     #: The largest raw value that each channel declares.
     highest: list[float]
-    status_count: int
+    status_names: list[str]
     frequency_hz: float | None
     rates: list[tuple[float, int]]
     declared_samples: int
     format: str
     stamp_s: float
+    start_time: datetime | None
     #: What the header says that is not followed.
     notes: tuple[str, ...] = ()
+
+    @property
+    def status_count(self) -> int:
+        return len(self.status_names)
+
+    @property
+    def values_end(self) -> int:
+        """The bytes of a binary row before its status words."""
+        return 8 + BINARY_TYPES[self.format].itemsize * len(self.channels)
+
+    @property
+    def row_bytes(self) -> int:
+        return self.values_end + 2 * math.ceil(self.status_count / 16)
 
 
 def parse_config(text: str) -> Config:
     lines = _Lines(text)
-    lines.take("the station's name")
+    is_of_1991 = not re.search(r",.*,\s*(199[2-9]|20\d\d)[\s,]*$", lines.take("the station's name"))
     counts = re.fullmatch(
         r"\s*\d*\s*,\s*(\d{1,12})\s*A\s*,\s*(\d{1,12})\s*D[\s,]*", lines.take("the channel counts"), re.I
     )
@@ -50,14 +68,14 @@ def parse_config(text: str) -> Config:
     if status_count > MAX_STATUS_CHANNELS:
         raise InputError(f"has {status_count} status channels, and the limit is {MAX_STATUS_CHANNELS}. Export fewer.")
     analogs = [_mended_analog(lines) for _ in range(analog_count)]
-    for _ in range(status_count):
-        lines.take("a status channel")
+    status_names = [_status_name(lines.take("a status channel")) or f"status {k + 1}" for k in range(status_count)]
     frequency_hz = lines.numbers("the line frequency", 1, optional=True)[0]
     rate_count = int(lines.numbers("the number of sample rates", 1)[0])
     if not 0 <= rate_count <= _MAX_RATES:
         raise lines.error(f"should have 0 to {_MAX_RATES} sample rates")
     rates = [lines.numbers("a sample rate and its last sample", 2) for _ in range(rate_count or lines.has_rate_next())]
-    stamps = lines.take("the start time") + " " + lines.take("the trigger time")
+    start = lines.take("the start time")
+    stamps = start + " " + lines.take("the trigger time")
     data_format = lines.take("the data's format").strip(" ,").upper()
     if data_format not in FORMATS:
         raise lines.error(f"should be one of {', '.join(FORMATS)}")
@@ -76,12 +94,13 @@ def parse_config(text: str) -> Config:
         [c.a * r for c, r in pairs],
         [c.b * r for c, r in pairs],
         [c.cmax for c, _ in pairs],
-        status_count,
+        status_names,
         parsed.frequency or None,
         [(rate, int(last)) for rate, last in rates] if has_rates else [],
         int(max((last for _, last in rates), default=0)),
         data_format,
         (multiplier or 1) * (1e-9 if re.search(r":\d+\.\d{7,}", stamps) else 1e-6),
+        parse_time(start, is_month_first=is_of_1991),
         ("The header's sample rates are incomplete, so the time stamps are used.",) if is_rate_ignored else (),
     )
 
@@ -115,6 +134,12 @@ def _mended_analog(lines: "_Lines") -> str:
         if _number(field) is None:
             raise lines.error(f"has '{field[:20]}' where a number belongs")
     return ",".join(["0", *fields[1:]])
+
+
+def _status_name(line: str) -> str:
+    """The name follows the number. After it come three fields, or one in the 1991 form."""
+    fields = line.rstrip(", \t").split(",")
+    return ",".join(fields[1 : max(len(fields) - 3, 2)]).strip()
 
 
 def _number(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,11 +13,13 @@ from ...files import atomic_path, companion, read_head, write_text
 from ...record import Record
 from ...recording import MAX_FILE_BYTES, Block, Recording
 from ...text import decode, encoding_notes, guess_encoding
+from ..time_of_day import NO_TIME
 from .clock import Clock
 from .config import Config, parse_config
 from .rows import NO_STAMP, DataFile, Rows, open_data, with_last_samples
+from .status import status_source, status_words
 
-_ROW = np.dtype([("number", "<u4"), ("time_us", "<u4"), ("values", "<f4", 6)])
+_ROW_START = [("number", "<u4"), ("time_us", "<u4"), ("values", "<f4", 6)]
 _MAX_HEADER_BYTES = 16 << 20
 _SECTION = re.compile(
     rb"^(?:\xef\xbb\xbf)?[ \t]*-+[ \t]*file[ \t]*type[ \t:]*(cfg|inf|hdr|dat)[^\r\n]*\r?\n", re.I | re.M
@@ -41,7 +44,17 @@ def read_comtrade(path: Path) -> Recording:
     config = with_last_samples(config, data_file, notes)
     blocks = partial(_blocks, config, data_file, notes)
     kv, mva = (_rating(decode(header), unit) for unit in ("kv", "mva"))
-    return Recording(config.channels, blocks, header_hz=config.frequency_hz, kv=kv, mva=mva, notes=notes)
+    status = status_source(config, data_file, notes)
+    return Recording(
+        config.channels,
+        blocks,
+        header_hz=config.frequency_hz,
+        kv=kv,
+        mva=mva,
+        notes=notes,
+        start_time=config.start_time,
+        status=status,
+    )
 
 
 def _sections(path: Path) -> tuple[bytes, bytes, Path, int]:
@@ -92,7 +105,9 @@ def _own_rows(blocks: Iterator[Rows], declared: int, notes: list[str]) -> Iterat
 
 def write_comtrade(path: Path, record: Record) -> None:
     """Write the 2013 FLOAT32 form: the .dat and .hdr files, then the .cfg that makes them a record."""
-    rows = np.zeros(len(record.voltage_v), _ROW)
+    words = status_words(record)
+    rows = np.zeros(len(record.voltage_v), [*_ROW_START, ("status", "<u2", (words.shape[1],))])
+    rows["status"] = words
     rows["number"] = np.arange(1, len(rows) + 1)
     rows["time_us"] = np.round(record.time_s * 1e6).astype(np.int64) % NO_STAMP
     rows["values"] = np.hstack([record.voltage_v, record.current_a])
@@ -100,18 +115,19 @@ def write_comtrade(path: Path, record: Record) -> None:
     channels = [(f"{q}{p.lower()}", p, unit) for q, unit in (("v", "V"), ("i", "A")) for p in "ABC"]
     config = [
         "PCC,islanding,2013",
-        "6,6A,0D",
+        f"{6 + len(record.status)},6A,{len(record.status)}D",
         *(
             f"{k},{name},{phase},PCC,{unit},1,0,0,{-limit:.0f},{limit:.0f},1,1,P"
             for k, ((name, phase, unit), limit) in enumerate(zip(channels, limits, strict=True), 1)
         ),
+        *(f"{k},{' '.join(each.name.replace(',', ' ').split())},,,0" for k, each in enumerate(record.status, 1)),
         f"{record.nominal_hz:g}",
         "1",
         f"{record.sample_rate_hz:.15g},{len(rows)}",
-        *["01/01/2000,00:00:00.000000"] * 2,
+        *[f"{record.start_time or NO_TIME:%d/%m/%Y,%H:%M:%S.%f}"] * 2,
         "FLOAT32",
         "1",
-        "0,0",
+        ",".join([_time_code(record.start_time)] * 2),
         "F,0",
     ]
     ratings = [f"rated_{unit} = {value!r}" for unit, value in (("kv", record.kv), ("mva", record.mva)) if value]
@@ -119,3 +135,12 @@ def write_comtrade(path: Path, record: Record) -> None:
         rows.tofile(scratch)
     write_text(path.with_suffix(".hdr"), "".join(f"{line}\r\n" for line in ratings))
     write_text(path, "".join(f"{line}\r\n" for line in config))
+
+
+def _time_code(time: datetime | None) -> str:
+    """Return the offset from UTC in the standard's form, such as -5h30."""
+    offset = time.utcoffset() if time else None
+    if not offset:
+        return "0"
+    hours, minutes = divmod(round(abs(offset.total_seconds()) / 60), 60)
+    return f"{'-' if offset.days < 0 else '+'}{hours}" + (f"h{minutes:02d}" if minutes else "")

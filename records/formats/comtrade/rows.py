@@ -10,11 +10,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...recording import rows_in_block
-from .config import Config
+from .config import BINARY_TYPES, Config
 
 NO_STAMP = 0xFFFFFFFF
-_BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _PADDING = b"\0\x1a\r\n "
+_TEXT_PADDING = " \t\n\x1a\0\xef\xbb\xbf"
 _PROBED_ROWS = 200
 _CUT_OFF = "The data end in the middle of a row, which is not read."
 
@@ -31,21 +31,34 @@ class DataFile:
     row_bytes: int
 
     def rows(self, config: Config, chosen: Sequence[int], notes: list[str]) -> Iterator[Rows]:
+        if self.row_bytes:
+            return (_binary_rows(config, table, chosen) for table in self.binary_tables(notes))
+        return _text_rows(config, self._lines(), chosen, notes)
+
+    def binary_tables(self, notes: list[str]) -> Iterator[np.ndarray]:
+        """Yield the whole rows as bytes, in blocks of shape (n_rows, row_bytes)."""
         with self.path.open("rb") as stream:
             stream.seek(self.offset)
-            if self.row_bytes:
-                yield from _binary_rows(config, stream, self.row_bytes, chosen, notes)
-            else:
-                with io.TextIOWrapper(stream, "latin-1") as text:
-                    yield from _text_rows(config, text, chosen, notes)
+            while content := stream.read(self.row_bytes * rows_in_block(self.row_bytes // 4)):
+                count = len(content) // self.row_bytes
+                if content[count * self.row_bytes :].strip(_PADDING):
+                    notes.append(_CUT_OFF)
+                if count := min(count, -(-len(content.rstrip(_PADDING)) // self.row_bytes)):
+                    yield np.frombuffer(content, np.uint8, count * self.row_bytes).reshape(count, -1)
+
+    def filled_lines(self) -> Iterator[str]:
+        return filter(None, (line.strip(_TEXT_PADDING) for line in self._lines()))
+
+    def _lines(self) -> Iterator[str]:
+        with self.path.open("rb") as stream:
+            stream.seek(self.offset)
+            with io.TextIOWrapper(stream, "latin-1") as text:
+                yield from text
 
     def count_rows(self) -> int:
         if self.row_bytes:
             return (self.path.stat().st_size - self.offset) // self.row_bytes
-        with self.path.open("rb") as stream:
-            stream.seek(self.offset)
-            with io.TextIOWrapper(stream, "latin-1") as text:
-                return sum("," in line for line in text)
+        return sum("," in line for line in self._lines())
 
 
 def open_data(config: Config, path: Path, offset: int, notes: list[str]) -> DataFile:
@@ -69,9 +82,7 @@ def with_last_samples(config: Config, data: DataFile, notes: list[str]) -> Confi
 
 def _row_bytes(config: Config, path: Path, offset: int, notes: list[str]) -> int:
     """Return the rows' true length. A wrong one would turn every sample into noise that may pass for a wave."""
-    value_bytes, status_bytes = np.dtype(_BINARY_TYPES[config.format]).itemsize, 2 * -(-config.status_count // 16)
-    values_end = 8 + value_bytes * len(config.channels)
-    declared = values_end + status_bytes
+    values_end, declared = config.values_end, config.row_bytes
     lengths = sorted(range(10, 2 * declared + 64), key=lambda length: abs(length - declared))
     with path.open("rb") as stream:
         stream.seek(offset)
@@ -103,25 +114,16 @@ def _counts_up(head: np.ndarray, row_bytes: int) -> bool:
     return len(numbers) > 2 and bool(np.mean(np.diff(numbers) == 1) > 0.7)
 
 
-def _binary_rows(
-    config: Config, stream: io.BufferedReader, row_bytes: int, chosen: Sequence[int], notes: list[str]
-) -> Iterator[Rows]:
-    value = np.dtype(_BINARY_TYPES[config.format])
-    formats = ["<u4", "<u4", (value, (len(config.channels),))]
-    row = np.dtype({"names": ["number", "stamp", "values"], "formats": formats, "itemsize": row_bytes})
-    while content := stream.read(row_bytes * rows_in_block(row_bytes // 4)):
-        rows = np.frombuffer(content, row, len(content) // row_bytes)
-        if content[rows.nbytes :].strip(_PADDING):
-            notes.append(_CUT_OFF)
-        rows = rows[: -(-len(content.rstrip(_PADDING)) // row_bytes)]
-        if len(rows):
-            raw = rows["values"][:, list(chosen)]
-            with np.errstate(invalid="ignore"):
-                values = np.where(raw == np.iinfo(value).min, np.nan, raw) if value.kind == "i" else raw.astype(float)
-            yield rows["number"].astype(float), np.where(rows["stamp"] == NO_STAMP, np.nan, rows["stamp"]), values
+def _binary_rows(config: Config, table: np.ndarray, chosen: Sequence[int]) -> Rows:
+    value = BINARY_TYPES[config.format]
+    numbers, stamps = table[:, :8].view("<u4").T
+    raw = table[:, 8 : config.values_end].view(value)[:, list(chosen)]
+    with np.errstate(invalid="ignore"):
+        values = np.where(raw == np.iinfo(value).min, np.nan, raw) if value.kind == "i" else raw.astype(float)
+    return numbers.astype(float), np.where(stamps == NO_STAMP, np.nan, stamps), values
 
 
-def _text_rows(config: Config, text: io.TextIOWrapper, chosen: Sequence[int], notes: list[str]) -> Iterator[Rows]:
+def _text_rows(config: Config, text: Iterator[str], chosen: Sequence[int], notes: list[str]) -> Iterator[Rows]:
     columns, width, line_count = [0, 1, *(2 + k for k in chosen)], 2 + len(config.channels), 0
     # 99999 is the standard's mark for a missing value; a channel that declares a wider range can reach it.
     marks = np.array(
@@ -132,7 +134,7 @@ def _text_rows(config: Config, text: io.TextIOWrapper, chosen: Sequence[int], no
         first_line = line_count + 1
         line_count += len(lines)
         pending = list(islice(text, 1))  # Empty if this block is the last.
-        rows = [(n, row) for n, line in enumerate(lines, first_line) if (row := line.strip(" \t\n\x1a\0\xef\xbb\xbf"))]
+        rows = [(n, row) for n, line in enumerate(lines, first_line) if (row := line.strip(_TEXT_PADDING))]
         if rows and not pending and rows[-1][1].count(",") < (rows[0][1].count(",") if len(rows) > 1 else width - 1):
             rows.pop()
             notes.append(_CUT_OFF)

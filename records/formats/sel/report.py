@@ -4,18 +4,21 @@ Each line ends in a quoted checksum. The relay samples a fixed number of times i
 """
 
 import csv
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from ..channel_names import split_unit
-from ..errors import InputError
-from ..files import read_head
-from ..recording import Block, Channel, Recording, check_size
-from ..text import decode, encoding_notes, guess_encoding
+from ...channel_names import split_unit
+from ...errors import InputError
+from ...files import read_head
+from ...recording import Block, Channel, Recording, check_size
+from ...text import decode, encoding_notes, guess_encoding
+from .events import relay_word_bits, start_time
 
 _MAX_BYTES = 64 << 20
 _SNIFFED_BYTES = 1 << 13
@@ -34,6 +37,9 @@ class _Line:
     #: Whether it ends in the right checksum.
     is_intact: bool
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 def is_sel_report(path: Path) -> bool:
     """Relays also hand these out under names such as C4_10001.TXT."""
@@ -47,7 +53,9 @@ def read_sel(path: Path) -> Recording:
     text, encoding = decode(raw), guess_encoding(raw)
     notes = encoding_notes(encoding)
     lines = [_parse(n, line, encoding) for n, line in enumerate(text.split("\n"), 1) if line.strip("\x02\x03 \t")]
-    header, names, rows = _sections(lines, notes)
+    header, titles, rows = _sections(lines, notes)
+    names = titles.cells[: titles.cells.index("TRIG")] if "TRIG" in titles.cells else titles.cells
+    check_size(channels=len(names))
     table = _samples(rows, len(names), notes)
 
     per_cycle = _header_number(header, "SAM/CYC_A") or _header_number(header, "SAM/CYC")
@@ -64,15 +72,22 @@ def read_sel(path: Path) -> Recording:
     if is_filtered:
         table *= np.sqrt(2)
         notes.append("The report is taken as filtered, with RMS values for peaks, and was multiplied by 1.414.")
-    if per_cycle < _FEWEST_PER_CYCLE:
+    factor = math.ceil(_REBUILT_PER_CYCLE / per_cycle) if per_cycle < _FEWEST_PER_CYCLE else 1
+    if factor > 1:
         notes.append(f"The waves were rebuilt from {per_cycle:g} samples a cycle, so they have no harmonics.")
 
     def blocks(chosen: Sequence[int]) -> Iterator[Block]:
         values = table[:, list(chosen)]
-        yield _rebuilt(time_s, values, per_cycle) if per_cycle < _FEWEST_PER_CYCLE else (time_s[:-1], values)
+        yield _rebuilt(time_s, values, per_cycle, factor) if factor > 1 else (time_s[:-1], values)
 
     nominal_hz = _header_number(header, "NFREQ") or (50.0 if tracked_hz[0] < 55 else 60.0)
-    return Recording(channels, blocks, header_hz=nominal_hz, notes=notes, may_be_rms=not is_filtered)
+    start = start_time(header, [row.cell(len(names)) for row in rows[: len(table)]], time_s, notes)
+    is_believed = np.isfinite(table).any(axis=1)
+    words = [row.cell(len(names) + 1) if is_sound else "" for row, is_sound in zip(rows, is_believed, strict=False)]
+    status = relay_word_bits(titles.cell(len(names) + 1), words, factor)
+    return Recording(
+        channels, blocks, header_hz=nominal_hz, notes=notes, may_be_rms=not is_filtered, start_time=start, status=status
+    )
 
 
 def _parse(number: int, line: str, encoding: str) -> _Line:
@@ -88,8 +103,8 @@ def _parse(number: int, line: str, encoding: str) -> _Line:
     return _Line(number, [cell.strip() for cell in cells] or [""], is_intact)
 
 
-def _sections(lines: list[_Line], notes: list[str]) -> tuple[dict[str, str], list[str], list[_Line]]:
-    """Return the first event's header, analog names and rows of samples."""
+def _sections(lines: list[_Line], notes: list[str]) -> tuple[dict[str, str], _Line, list[_Line]]:
+    """Return the first event's header, its line of the columns' titles, and its rows of samples."""
     starts = [k for k, line in enumerate(lines) if {"SAM/CYC_A", "SAM/CYC"} & set(line.cells)]
     first = starts[0] if starts else len(lines)
     names_at = next((k for k in range(first + 2, len(lines)) if "TRIG" in lines[k].cells), first + 2)
@@ -103,12 +118,14 @@ def _sections(lines: list[_Line], notes: list[str]) -> tuple[dict[str, str], lis
     labels, values = lines[first], lines[first + 1]
     if labels.is_intact and not values.is_intact:
         notes.append(f"Line {values.number}, which gives the sample rate, fails its checksum. Check the frequency.")
-    titles = lines[names_at].cells
-    names = titles[: titles.index("TRIG")] if "TRIG" in titles else titles
-    check_size(channels=len(names))
+    header = {}
+    for upper, lower in pairwise(lines[:names_at]):
+        is_believed = lower.is_intact or not upper.is_intact
+        if upper is labels or (is_believed and {"YEAR", "YEAR_"} & set(upper.cells)):
+            header |= dict(zip(upper.cells, lower.cells, strict=False))
     rest = lines[names_at + 1 :]
     end = next((k for k, line in enumerate(rest) if line.cells[0].upper() in ("SETTINGS", "FID")), len(rest))
-    return dict(zip(labels.cells, values.cells, strict=False)), names, rest[:end]
+    return header, lines[names_at], rest[:end]
 
 
 def _samples(rows: list[_Line], width: int, notes: list[str]) -> np.ndarray:
@@ -176,8 +193,8 @@ def _channel(name: str, header: dict[str, str]) -> Channel:
     return Channel(name, unit, ratio=ratio or 1.0, note=note)
 
 
-def _rebuilt(time_s: np.ndarray, values: np.ndarray, per_cycle: float) -> Block:
-    """Interpolate each wave's phasor, which changes slowly, and turn it back into a wave.
+def _rebuilt(time_s: np.ndarray, values: np.ndarray, per_cycle: float, factor: int) -> Block:
+    """Interpolate each wave's phasor, which changes slowly, and turn it back into a wave of `factor` times the rate.
 
     `time_s` has one more entry than `values`: the end of the last step.
     """
@@ -191,7 +208,6 @@ def _rebuilt(time_s: np.ndarray, values: np.ndarray, per_cycle: float) -> Block:
     quadrature = (padded[:-2] - padded[2:]) / (2 * np.sin(step_rad))
     envelope = (values + 1j * quadrature) * np.exp(-1j * step_rad * rows)[:, None]
 
-    factor = int(np.ceil(_REBUILT_PER_CYCLE / per_cycle))
     places = np.arange(len(values) * factor) / factor
     waves = np.full((len(places), values.shape[1]), np.nan)
     for column, points in enumerate(envelope.T):

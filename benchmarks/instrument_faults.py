@@ -74,7 +74,7 @@ def damaged(record: Record, damage: Damage, from_s: float, phase: int) -> Record
 
 
 def steady_events(count: int, seed: int) -> list[tuple[Record, dict]]:
-    """Return so many islands and as many quiet grids. A battery is left out: its relay would be set to let it import."""
+    """Return so many islands and as many quiet grids, but for batteries, whose relay would be set otherwise."""
     settings = benchmark_params().simulate
     assert settings.composition and settings.recorders and settings.drawn_feeders
     steady = {"grid_states": {"steady": 1.0}, "off_nominal_share": 0.0, "further_disturbances": (1.0,)}
@@ -103,9 +103,11 @@ def try_fault(relay: Protection, events: list[tuple[Record, dict]], damage: Dama
     table = pd.DataFrame(rows).reindex(columns=["island_s", "ended_s", "trip_s", "element", "alarm_s"])
     islands, quiet = table[table["island_s"].notna()], table[table["island_s"].isna()]
     outcomes = Outcomes.of(islands["trip_s"], islands)
+    # A blind relay may trip before the island has formed.
+    is_ended = outcomes.is_dead | (outcomes.false_trip & (islands["element"] == BLIND))
     return {
         "alarm within 1 s": f"{(table['alarm_s'] <= 1).sum()} of {len(table)}",
-        "islands ended": f"{(outcomes.is_dead | (islands['element'] == BLIND) & outcomes.false_trip).sum()} of {len(islands)}",
+        "islands ended": f"{is_ended.sum()} of {len(islands)}",
         "quiet: detector trips": f"{(quiet['element'] == DETECTOR).sum()} of {len(quiet)}",
         "blind": str((quiet["element"] == BLIND).sum()),
         "other": " ".join(quiet["element"].dropna()[lambda names: ~names.isin([DETECTOR, BLIND])]) or "0",

@@ -10,6 +10,7 @@ import pandas as pd
 from ..simulator.events.settings import DEADLINE_S
 
 CLEAR_MISMATCH_PU = 0.02
+Times = Sequence[float | None] | np.ndarray | pd.Series
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Outcomes:
         When the breaker opened, or NaN for an event without an island.
     ended_s : ndarray of shape (n_events,), optional
         When an island's inverters ended it by themselves within the deadline of 2 s, or NaN.
+    required_s : ndarray of shape (n_events,), optional
+        For a complete relay: when its grid code demands a trip, or NaN.
 
     Examples
     --------
@@ -37,15 +40,25 @@ class Outcomes:
     trip_s: np.ndarray
     island_s: np.ndarray
     ended_s: np.ndarray | None = None
+    required_s: np.ndarray | None = None
 
     @classmethod
-    def of(cls, trips_s: Sequence[float | None] | np.ndarray | pd.Series, table: pd.DataFrame) -> "Outcomes":
+    def of(cls, trips_s: Times, table: pd.DataFrame, required_s: Times | None = None) -> "Outcomes":
         """Pair trip times with a table of events, which has `island_s` and may have `ended_s`."""
         ended_s = table["ended_s"].to_numpy(float) if "ended_s" in table else None
-        return cls(np.array(trips_s, dtype=float), table["island_s"].to_numpy(float), ended_s)
+        demanded_s = None if required_s is None else np.array(required_s, dtype=float)
+        return cls(np.array(trips_s, dtype=float), table["island_s"].to_numpy(float), ended_s, demanded_s)
+
+    @classmethod
+    def in_table(cls, table: pd.DataFrame, name: str) -> "Outcomes":
+        """Read one detector's columns of a table such as trips.csv."""
+        return cls.of(table[f"{name}_trip_s"], table, table.get(f"{name}_required_s"))
 
     def where(self, rows: np.ndarray) -> "Outcomes":
-        return Outcomes(self.trip_s[rows], self.island_s[rows], None if self.ended_s is None else self.ended_s[rows])
+        ended_s, required_s = (
+            None if times_s is None else times_s[rows] for times_s in (self.ended_s, self.required_s)
+        )
+        return Outcomes(self.trip_s[rows], self.island_s[rows], ended_s, required_s)
 
     @cached_property
     def is_island(self) -> np.ndarray:
@@ -59,9 +72,21 @@ class Outcomes:
 
     @cached_property
     def self_ended(self) -> np.ndarray:
-        """The inverters ended the island before any trip. That is neither a detection nor a miss."""
+        """The inverters ended the island first, or a required trip forestalled it. It is neither seen nor missed."""
         has_ended = np.zeros(len(self.trip_s), bool) if self.ended_s is None else ~np.isnan(self.ended_s)
-        return has_ended & ~self.detected & ~self.false_trip
+        return (has_ended & ~self.detected & ~self.false_trip) | (self.is_island & self.required)
+
+    @cached_property
+    def required(self) -> np.ndarray:
+        """The grid code demands a trip with no island, or before it. It does not matter which element was first."""
+        if self.required_s is None:
+            return np.zeros(len(self.trip_s), bool)
+        return ~np.isnan(self.required_s) & ~(self.required_s > self.island_s)
+
+    @property
+    def is_dead(self) -> np.ndarray:
+        """An island that was over within the deadline, by any means but a false trip."""
+        return self.detected | self.self_ended
 
     @cached_property
     def missed(self) -> np.ndarray:
@@ -70,8 +95,8 @@ class Outcomes:
 
     @cached_property
     def false_trip(self) -> np.ndarray:
-        """A trip with no island, or before it."""
-        return ~np.isnan(self.trip_s) & ~(self.trip_s > self.island_s)
+        """A trip with no island, or before it, that the grid code does not demand."""
+        return ~np.isnan(self.trip_s) & ~(self.trip_s > self.island_s) & ~self.required
 
     @property
     def detection_s(self) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 #: For callers that name no target.
 _USUAL_TARGET = 0.999
 _LEADERS, _LEADERS_AT_EACH_TARGET = 6, 2
-_ALWAYS_SHOWN = "recommended"
+_ALWAYS_SHOWN = ("relay", "recommended")
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,10 @@ def rank_detectors(
 
 
 def leaders(places: Sequence[Place]) -> list[Place]:
-    """Return the few to show first: `recommended`, since it ships, the best at each target, then the next in rank."""
+    """Return the few to show first: the two that ship, the best at each target, then the next in rank."""
     at_each_target = groupby((place for place in places if place.meets_target), lambda place: place.security_target)
     best = {place.name for _, group in at_each_target for place in islice(group, _LEADERS_AT_EACH_TARGET)}
-    by_interest = sorted(places, key=lambda place: (place.name != _ALWAYS_SHOWN, place.name not in best))
+    by_interest = sorted(places, key=lambda place: (place.name not in _ALWAYS_SHOWN, place.name not in best))
     return sorted(by_interest[:_LEADERS], key=lambda place: place.rank)
 
 

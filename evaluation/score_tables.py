@@ -14,6 +14,8 @@ from ..models.thresholds import by_stretch
 from ..records.errors import command_line
 from ..relay.detectors.detector import Detector, first_time_s
 from ..relay.detectors.scored import Scored
+from ..relay.protection.comparison import Comparison, TripTimes
+from ..relay.protection.protection import Protection
 from ..simulator.feeder.drawn.names import group_of
 from .scores import Metrics, breakdown, summarise
 from .zones import Zone
@@ -31,15 +33,19 @@ _WIDEST_BAND_STRETCH = 1.2
 
 
 def score_shard(
-    detectors: list[Detector], frames: list[Frames], wants_margins: bool
+    detectors: list[Detector], frames: list[Frames], wants_margins: bool, around: Protection | None = None
 ) -> tuple[np.ndarray, dict[int, list[np.ndarray]]]:
-    """Return trip times of shape (n_events, n_detectors), and the margins of the detectors that have scores."""
+    """Return `TripTimes` in shape (n_events, n_detectors, 3), and the margins of the detectors that have scores."""
     margins = {k: [by_stretch(d.margins, f) for f in frames] for k, d in enumerate(detectors) if isinstance(d, Scored)}
-    trips_s = [
-        [first_time_s(margins[k][n] > 0, f.time_s) if k in margins else d.trip_s(f) for k, d in enumerate(detectors)]
-        for n, f in enumerate(frames)
-    ]
-    return np.array(trips_s, float), margins if wants_margins else {}
+    times_s = np.empty((len(frames), len(detectors), len(TripTimes._fields)))
+    for n, event in enumerate(frames):
+        comparison = Comparison(event, around)
+        for k, detector in enumerate(detectors):
+            if k in margins:
+                times_s[n, k] = comparison.times_given(detector, first_time_s(margins[k][n] > 0, event.time_s))
+            else:
+                times_s[n, k] = comparison.times_of(detector)
+    return times_s, margins if wants_margins else {}
 
 
 def _replay_command(event: dict[Any, Any], folder: str) -> str:
@@ -86,4 +92,5 @@ def scores_by_group(
 def trips_table(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> pd.DataFrame:
     """Return trips.csv: what each event was, and when each detector tripped on it."""
     trips_s = {f"{name}_trip_s": outcome.trip_s for name, outcome in outcomes.items()}
+    trips_s |= {f"{name}_required_s": o.required_s for name, o in outcomes.items() if o.required_s is not None}
     return table.loc[:, [column for column in _EVENT_COLUMNS if column in table]].assign(**trips_s).round(6)

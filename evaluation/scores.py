@@ -9,6 +9,7 @@ import pandas as pd
 from ..datasets.outcomes import Outcomes
 
 Metrics = dict[str, float | int | None]
+_LOADED_PU = 0.2
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -59,7 +60,9 @@ def summarise(outcomes: Outcomes) -> Metrics:
     dict
         The fractions `dependability` (islands detected), `security` (other events with no trip) and `accuracy`, each
         with its 95% Wilson interval in `_low` and `_high`; the detection times `median_ms` and `p95_ms`; and the counts
-        `islands`, `non_islands`, `early_trips` and `self_ended`. A figure with no events behind it is None.
+        `islands`, `non_islands`, `early_trips` and `self_ended`. `required_trips` counts the other events on which the
+        grid code demands a trip, and `dead_within_2_s` is the share of all islands that ended in time by any means.
+        A figure with no events behind it is None.
 
     Examples
     --------
@@ -81,16 +84,31 @@ def summarise(outcomes: Outcomes) -> Metrics:
         metrics[name] = _rounded(np.percentile(times_ms, percent) if len(times_ms) else None, 1)
     early = int(outcomes.false_trip[outcomes.is_island].sum())
     counts = {"islands": len(detected), "non_islands": len(secure), "early_trips": early}
-    return metrics | counts | {"self_ended": int(outcomes.self_ended.sum())}
+    counts["self_ended"] = int(outcomes.self_ended.sum())
+    counts["required_trips"] = int(outcomes.required[~outcomes.is_island].sum())
+    return metrics | counts | {"dead_within_2_s": _share(outcomes.is_dead[outcomes.is_island])}
 
 
-def open_phase_scores(trips_s: np.ndarray, opened_s: np.ndarray) -> Metrics:
-    """Return how many open phases there were, and the share that a trip cleared within the deadline."""
-    is_cleared = Outcomes(trips_s, opened_s).detected
-    return {
-        "open_phases": len(opened_s),
-        "open_phases_cleared": _rounded(is_cleared.mean() if len(opened_s) else None, 6),
-    }
+def scores_in_relay(outcomes: Outcomes) -> Metrics:
+    """Return the figures that say what a detector adds to the grid code's elements, from its trips among them."""
+    figures = summarise(outcomes)
+    return {f"{name}_in_relay": figures[name] for name in ("dependability", "security")}
+
+
+def open_phase_scores(
+    trips_s: np.ndarray, opened_s: np.ndarray, power_pu: np.ndarray | None = None, required_s: np.ndarray | None = None
+) -> Metrics:
+    """Return how many open phases there were, and the share that a trip cleared within the deadline.
+
+    With the plant's power, it gives that share for a loaded plant too. Those that a required trip forestalled are
+    in neither share.
+    """
+    outcomes = Outcomes(trips_s, opened_s, required_s=required_s)
+    counts = ~outcomes.required
+    scores: Metrics = {"open_phases": len(opened_s), "open_phases_cleared": _share(outcomes.detected[counts])}
+    if power_pu is not None:
+        scores["open_phases_cleared_above_20_pct"] = _share(outcomes.detected[counts & (np.abs(power_pu) > _LOADED_PU)])
+    return scores
 
 
 def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: list[str]) -> pd.DataFrame:
@@ -120,6 +138,10 @@ def breakdown(table: pd.DataFrame, outcomes: Mapping[str, Outcomes], columns: li
         for name, o in outcomes.items()
         for column, value, rows in groups
     )
+
+
+def _share(flags: np.ndarray) -> float | None:
+    return _rounded(flags.mean() if len(flags) else None, 6)
 
 
 def _rounded(figure: float | np.floating | None, digits: int) -> float | None:

@@ -106,11 +106,15 @@ def compare_with_shipped(
     """Return `recommended` and each other network beside the shipped model, if that is among `models`."""
     results = {name: ModelResults(name, metrics[name], type_tests.get(name)) for name in models}
     # A project's own `recommended` can be a copy of the shipped file, which comes after it.
-    shipped = next((name for name in reversed(list(models)) if is_shipped(models[name])), None)
+    shipped = next((name for name in reversed(list(models)) if _is_shipped_network(models[name])), None)
     if shipped is None:
         return {}
     own = [name for name, model in models.items() if name == RECOMMENDED or isinstance(model.detector, Network)]
     return {name: Comparison(results[name], results[shipped]) for name in own if name != shipped}
+
+
+def _is_shipped_network(model: Model) -> bool:
+    return is_shipped(model) and isinstance(model.detector, Network)
 
 
 def print_warnings(comparisons: Iterable[Comparison]) -> None:

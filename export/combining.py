@@ -1,11 +1,16 @@
 """Several detectors as one model, which trips when any of them does."""
 
+import logging
 import re
 from collections.abc import Sequence
 
 from ..evaluation.report.model_card import model_card
-from ..relay.detectors.detector import any_of
+from ..records.errors import InputError
+from ..relay.detectors.detector import Detector, any_of
 from ..relay.model_file import Model
+from ..relay.protection.protection import Protection
+
+_logger = logging.getLogger(__name__)
 
 
 def combine(chosen: Sequence[tuple[Model, str]]) -> tuple[Model, str]:
@@ -26,11 +31,23 @@ def combine(chosen: Sequence[tuple[Model, str]]) -> tuple[Model, str]:
     if len(chosen) == 1:
         return chosen[0]
     names = [model.name for model, _ in chosen]
-    scheme = Model(
-        "_or_".join(map(_as_model_name, names)), any_of(*(model.detector for model, _ in chosen)), {"members": names}
-    )
+    detector = _joined([model.detector for model, _ in chosen])
+    scheme = Model("_or_".join(map(_as_model_name, names)), detector, {"members": names})
     cards = [_titled(card, model.name) for model, card in chosen]
     return scheme, "\n".join([model_card(scheme), *cards])
+
+
+def _joined(detectors: Sequence[Detector]) -> Detector:
+    """If one is a complete relay, the others go inside it."""
+    settings = {each.settings for each in detectors if isinstance(each, Protection)}
+    if not settings:
+        return any_of(*detectors)
+    if len(settings) > 1:
+        raise InputError(
+            "These relays have different settings, and a package holds one set. Choose it with --settings."
+        )
+    held = [inner for each in detectors if (inner := each.detector if isinstance(each, Protection) else each)]
+    return Protection(settings.pop(), any_of(*held) if held else None)
 
 
 def _as_model_name(name: str) -> str:
@@ -41,3 +58,12 @@ def _as_model_name(name: str) -> str:
 
 def _titled(card: str, name: str) -> str:
     return re.sub(r"\A(# Model card: ).*", lambda title: title[1] + name, card)
+
+
+def warn_if_incomplete(model: Model) -> None:
+    if not isinstance(model.detector, Protection):
+        _logger.warning(
+            "Warning: %s alone is no complete relay: it has no grid code's elements and no supervision, and does not "
+            "trip on a dead bus. Export 'relay', or add --settings with a grid code.",
+            model.name,
+        )

@@ -146,6 +146,11 @@ class TunedRelays(Strict):
     elements: Annotated[tuple[Element, ...], _Listed]  #: The elements that its stages are chosen from.
 
 
+class RelayRecipe(Strict):
+    kind: Literal["relay"]  #: A complete relay: the elements and the supervision of `protection`, around a detector.
+    detector: str | None = None  #: The entry of `detectors` that it holds. Without one, the elements run alone.
+
+
 @dataclass(frozen=True)
 class Candidates:
     """A detector with given settings, once for each combination of the values under `tune`."""
@@ -156,8 +161,10 @@ class Candidates:
 Trained = (
     SvdLdaSettings | DamicoreSettings | NetworkSettings | ForestSettings | SvmSettings | TunedRelays | IndicesSettings
 )
-Recipe = Trained | Candidates | CustomSettings
-_TRAINED = {get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained | CustomSettings)}
+Recipe = Trained | Candidates | CustomSettings | RelayRecipe
+_TRAINED = {
+    get_args(cls.model_fields["kind"].annotation)[0]: cls for cls in get_args(Trained | CustomSettings | RelayRecipe)
+}
 
 
 def parse_recipe(entry: dict[str, Any], key: str) -> Recipe:

@@ -50,7 +50,8 @@ def shipped_relay(settings: Sequence[RelaySettings] = ()) -> Model | None:
     if set(settings) <= set(with_default_codes()) and path.is_file() and isinstance(detector, Scored):
         stored = json.loads(path.read_bytes())
         detector = replace(detector, stages=from_plain(tuple[Stage, ...], stored.pop("stages"), "stages"))
-        provenance |= stored | {"shipped": True}
+        # The shipped card is that of the relay with both codes.
+        provenance |= stored | ({"shipped": True} if len(settings) > 1 else {})
     return Model(RELAY, Protection(settings, detector), provenance)
 
 

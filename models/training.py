@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..datasets.events import Events
 from ..datasets.splits import Selection, describe_events
+from ..records.errors import InputError
 from ..records.record import Record
 from ..relay.detectors.detector import Detector
 from ..relay.detectors.network import Network
@@ -26,6 +27,7 @@ from .settings import (
     IndicesSettings,
     NetworkSettings,
     Recipe,
+    RelayRecipe,
     SvdLdaSettings,
     TunedRelays,
 )
@@ -135,6 +137,8 @@ def _dispatch(
     recipe: Recipe, train: Selection, validation: Selection, security_target: float, options: TrainingOptions
 ) -> tuple[Detector, Notes]:
     target = {"security_target": security_target}
+    if isinstance(recipe, RelayRecipe):
+        raise InputError("A relay is not trained. Train its detector, and put that inside islanding.relay.Protection.")
     if isinstance(recipe, CustomSettings):
         detector = _train_users_code(options.users_code, train, validation, security_target)
         return detector, target if recipe.threshold is None else {}

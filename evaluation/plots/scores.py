@@ -134,7 +134,7 @@ def false_trips(table: pd.DataFrame, outcomes: Mapping[str, Outcomes]) -> Figure
 
 def save_detector_plots(name: str, trips: pd.DataFrame, folder: Path) -> str:
     """Write one detector's times and false trips, from a table of events with its `trip_s`. Return the name."""
-    outcomes = {name: Outcomes.of(trips["trip_s"], trips)}
+    outcomes = {name: Outcomes.of(trips["trip_s"], trips, trips.get("required_s"))}
     save(detection_times(trips, outcomes), folder / "detection_time.png")
     save(false_trips(trips, outcomes), folder / "false_trips.png")
     return name

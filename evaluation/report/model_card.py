@@ -5,9 +5,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...models.training_notes import describe_fine_tuning, unsupported_target
+from ...relay.detectors.detector import Detector
 from ...relay.detectors.external import cannot_ship, external_members
 from ...relay.model_file import Model, model_to_json
+from ...relay.protection.protection import Protection
 from ..shipped_comparison import Comparison, passed_of_total
+from .settings_sheet import HEADS, element_rows, other_settings
 
 _CAUSES_SHOWN = 6
 _WARNING = (
@@ -41,12 +44,7 @@ def model_card(
 
     `type_tests` is this model's entry in reports/typetest.json, and `stress` its reports/stress.json.
     """
-    reads = ", ".join(model.detector.features)
-    sections = [
-        f"# Model card: {model.name}",
-        _WARNING,
-        f"It is a detector of the kind `{model.detector.kind}`, and reads {reads}.",
-    ]
+    sections = [f"# Model card: {model.name}", _WARNING, *_what_it_is(model.detector)]
     sections += [cannot_ship(model.name, each.source, each.obstacle) for each in external_members(model.detector)]
     sections += ["## Trained on", _training(model.provenance), "## Scores"]
     if metrics is None:
@@ -63,6 +61,23 @@ def model_card(
     return "\n\n".join(sections) + "\n"
 
 
+def _what_it_is(detector: Detector) -> list[str]:
+    inner = detector.detector if isinstance(detector, Protection) else detector
+    kind = inner and f"a detector of the kind `{inner.kind}`, which reads {', '.join(inner.features)}"
+    if not isinstance(detector, Protection):
+        return [f"It is {kind}. It is no complete relay: it has no grid code's elements, and no supervision."]
+    around = f", around {kind}" if inner else ", with no detector"
+    sections = [f"It is a complete relay: a grid code's elements and the supervision of the inputs{around}."]
+    for settings in detector.settings:
+        table = _markdown_table(HEADS, element_rows(settings, inner is not None))
+        sections += [
+            f"## Settings at {settings.nominal_hz:g} Hz, from {settings.code}",
+            table,
+            other_settings(settings),
+        ]
+    return sections
+
+
 def card_name(model: Model) -> str:
     """Return a file name that changes with the detector's settings."""
     settings = model_to_json(Model(model.name, model.detector))
@@ -74,6 +89,8 @@ def _training(provenance: dict[str, Any]) -> str:
         return (
             "It trips when any of these does, and their false trips add up: " + ", ".join(provenance["members"]) + "."
         )
+    if "holds" in provenance:
+        return f"Its detector is `{provenance['holds']}`, whose own card gives its training. {_thresholds(provenance)}"
     if "data_hash" not in provenance:
         return "Nothing: its settings are given, not learned."
     text = f"The training and validation splits: {provenance.get('trained_on', 'unknown')}. Data hash `{provenance['data_hash'][:16]}`."
@@ -92,6 +109,15 @@ def _training(provenance: dict[str, Any]) -> str:
     return text + " Other feeders, machines and grids may behave otherwise."
 
 
+def _thresholds(provenance: dict[str, Any]) -> str:
+    if "required_trips" not in provenance:
+        return "It has the thresholds that it has alone. The elements need no training."
+    return (
+        f"Its thresholds were set for {100 * provenance['security_target']:g}% security of the whole relay, leaving out the "
+        f"{provenance['required_trips']} validation events that the grid code trips anyway. {unsupported_target(provenance) or ''}"
+    ).strip()
+
+
 def _scores(metrics: dict[str, Any]) -> str:
     rows = {
         f"dependability, {metrics['islands']} islands": percent_with_interval(metrics, "dependability"),
@@ -101,8 +127,14 @@ def _scores(metrics: dict[str, Any]) -> str:
         "trips before the breaker opened": metrics["early_trips"],
     }
     if metrics.get("self_ended"):
-        rows["further islands, which their inverters ended before a trip"] = metrics["self_ended"]
-    if metrics.get("open_phases"):
+        rows["further islands, which their inverters or a required trip ended first"] = metrics["self_ended"]
+    if metrics.get("dead_within_2_s") is not None:
+        rows["all islands that were dead within 2 s"] = f"{metrics['dead_within_2_s']:.1%}"
+    if metrics.get("required_trips"):
+        rows["other events on which the grid code demands a trip"] = metrics["required_trips"]
+    if metrics.get("dependability_in_relay") not in (None, metrics["dependability"]):
+        rows["dependability inside the grid code's protection"] = f"{metrics['dependability_in_relay']:.1%}"
+    if metrics.get("open_phases_cleared") is not None:
         rows[f"open phases cleared within 2 s, of {metrics['open_phases']}"] = f"{metrics['open_phases_cleared']:.1%}"
     return _markdown_table(["measure", "value (95% interval)"], rows.items())
 

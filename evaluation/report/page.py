@@ -59,7 +59,8 @@ def render_report(findings: Findings) -> str:
     intro = "".join(paragraph(f"Events: {name}.") for name in event_names) + paragraph(
         f"Every figure is on the test split ({findings.tested_on}) unless it says otherwise. Dependability is the share of islands "
         "whose first trip comes within 2 s after the breaker opens. Security is the share of other events with no trip. "
-        "Open phases, and islands that their inverters end before a trip, count in neither."
+        "Open phases, and islands that their inverters end before a trip, count in neither. For a complete relay, a trip "
+        "that its grid code demands is no false trip."
     )
     caution = '<p class="warning">None of these detectors is a certified protection device.</p>'
     markup = f"<h1>Anti-islanding detectors compared</h1>{intro}{caution}{warnings}<nav>{links}</nav>\n{body}"
@@ -202,7 +203,7 @@ def _singular_vectors(models: Mapping[str, Model]) -> str:
 def _failures(findings: Findings, name: str) -> str:
     trips = findings.trips.assign(trip_s=findings.trips[f"{name}_trip_s"])
     delay_s = trips["trip_s"] - trips["island_s"]
-    outcomes = Outcomes.of(trips["trip_s"], trips)
+    outcomes = Outcomes.in_table(trips, name)
     is_false, is_missed = outcomes.false_trip, outcomes.missed & ~outcomes.false_trip
     slowest = trips.loc[delay_s[outcomes.detected].nlargest(3).index]
     rows = [

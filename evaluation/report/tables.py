@@ -10,7 +10,8 @@ from .model_card import percent_with_interval
 
 _RULE = (
     "Detectors that meet their security target come first, by dependability. The rest follow, by security. "
-    "A detector meets its target unless the whole 95% Wilson interval of its security, in brackets, lies under it."
+    "A detector meets its target unless the whole 95% Wilson interval of its security, in brackets, lies under it. "
+    "Dependability in a relay is that of the detector inside the grid code's protection, which alone is grid_code."
 )
 
 
@@ -22,7 +23,7 @@ def ranking_tables(places: Sequence[Place], type_tests: Mapping[str, dict[str, A
         every_row = [_ranking_row(place, type_tests) for place in places]
         markup += folded(f"All {len(places)} detectors", html_table(every_row, wraps=False))
     further_rows = [_further_row(place) for place in places]
-    return markup + folded("Early trips, zones and open phases", html_table(further_rows, wraps=False))
+    return markup + folded("Early and required trips, zones and open phases", html_table(further_rows, wraps=False))
 
 
 def _targets_met(places: Sequence[Place]) -> str:
@@ -45,6 +46,7 @@ def _ranking_row(place: Place, type_tests: Mapping[str, dict[str, Any]]) -> dict
         "rank": place.rank,
         "detector": place.name,
         **_rate_cells(place.metrics, security_digits=2),
+        "dependability in a relay": _percent(place.metrics.get("dependability_in_relay")),
         "false trips": place.false_trips,
         "security target": place.standing,
         **_time_cells(place.metrics),
@@ -61,8 +63,14 @@ def _further_row(place: Place) -> dict[str, Any]:
         "early trips": metrics["early_trips"],
         "zone, pu²": None if area_pu2 is None else f"{area_pu2:.3g}",
         "islands that ended first": metrics.get("self_ended"),
-        "open phases cleared": f"{metrics['open_phases_cleared']:.0%} of {open_phases}" if open_phases else None,
+        "islands dead within 2 s": _percent(metrics.get("dead_within_2_s")),
+        "required trips": metrics.get("required_trips"),
+        "open phases cleared": f"{metrics['open_phases_cleared'] or 0:.0%} of {open_phases}" if open_phases else None,
     }
+
+
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
 
 
 def leaders_table(rows: Sequence[Mapping[str, Any]], first: Collection[str]) -> str:

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ...evaluation.report.model_card import CARD
-from ...models.shipped import MODEL_FILE
+from ...models.shipped import MODEL_FILE, RELAY_CARD, RELAY_FILE
 from ...package_data import PACKAGE_ROOT
 from ...records.errors import InputError
 from ...records.files import atomic_path, write_json, write_text
 from ...relay.detectors.scored import Scored
+from ...relay.json_types import to_plain
 from ...relay.model_file import Model, load_model, save_model
+from ...relay.protection.protection import Protection
 from ...simulator.events.settings import EventSettings
 from ...simulator.schema import validate
 from .marks import Mark, marks_of, scores_of, seeded_events, store_marks
@@ -48,6 +50,14 @@ def write_release(
         store_waveforms(scratch / CHECKS, stored or events[:1])
         store_outputs(scratch / CHECKS, detector)
         store_marks(scratch / CHECKS, marks)
+
+
+def write_relay(folder: Path, relay: Model, card: str) -> None:
+    """Add the thresholds that the release's network has inside the default codes, and that relay's card."""
+    assert isinstance(relay.detector, Protection) and isinstance(relay.detector.detector, Scored)
+    facts = {key: relay.provenance[key] for key in ("security_target", "validation_other_events", "required_trips")}
+    write_json(folder / RELAY_FILE, {"stages": to_plain(relay.detector.detector.stages), **facts})
+    write_text(folder / RELAY_CARD, card)
 
 
 def read_release(folder: Path) -> dict[str, Any]:

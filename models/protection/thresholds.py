@@ -8,7 +8,6 @@ import pandas as pd
 
 from ...datasets.splits import Selection
 from ...records.record import Record
-from ...relay.detectors.detector import Detector
 from ...relay.detectors.nearest_pattern import NearestPattern
 from ...relay.detectors.network import Network
 from ...relay.protection.protection import Protection, observe
@@ -17,11 +16,6 @@ from ..patterns.training import set_stages
 
 #: Of the false trips that the target allows. The rest is left to the elements that no code demands.
 _DETECTORS_SHARE = 0.8
-
-
-def can_be_set(detector: Detector | None) -> bool:
-    """Whether its thresholds can be set again. The others keep those of their own training."""
-    return isinstance(detector, Network | NearestPattern)
 
 
 def with_thresholds_for_the_whole(

@@ -14,6 +14,7 @@ from ...records.errors import InputError
 from ...records.io import assume_ratings, read_record
 from ...records.record import Record
 from ...relay.detectors.external import needs_waveforms
+from ...relay.protection.protection import Protection
 from ...simulator.events.single_event import Request, simulate_request
 from ..detectors.catalog import find_models
 from ..project.feeders import find_feeder
@@ -71,7 +72,7 @@ def replay(
     record : Record, str or Path
         The waveforms, or a file that `read_record` reads.
     detector : str or Path
-        A name from params.yaml, or a model file. `recommended` and the classical relays need no project.
+        A name from params.yaml, or a model file. `relay`, `recommended` and the classical relays need no project.
     project : str or Path, optional
         The project's folder. By default it is the one around the working directory.
 
@@ -92,7 +93,7 @@ def replay(
     [model] = find_models(project_at(project), [str(detector)])
     detectors, features = [model.detector], set(model.detector.features)
     rated = _rated(record, needs_waveforms(detectors) or bool(NEEDS_POWER_BASE & features))
-    if NEEDS_CURRENT & features and not rated.has_current:
+    if NEEDS_CURRENT & features and not rated.has_current and not isinstance(model.detector, Protection):
         raise InputError(f"The record has no currents, which {model.name} cannot do without. Name them to read_record.")
     frames = extract(rated)
     if not len(frames):

@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from ...datasets.outcomes import Outcomes
@@ -14,6 +15,7 @@ from ...models.custom_settings import PythonSettings, SklearnSettings
 from ...package_data import RECOMMENDED
 from ...records.errors import InputError
 from ...relay.detectors.detector import Detector
+from ...relay.protection.comparison import Comparison
 from ...simulator.schema import validate
 from ..detectors.catalog import find_models
 from ..detectors.custom.candidates import events_with_records
@@ -56,8 +58,9 @@ def score(
         raise InputError(f"'{detector}' is set already, so it takes no {min(settings)}. Change it in params.yaml.")
     else:
         ready = find_models(found, [str(detector)])[0].detector
-    trips_s = [ready.trip_s(frames) for frames in frames_for([ready], found, events.table, events.frames())]
-    return {**summarise(Outcomes.of(trips_s, events.table)), "events": name_of_events(found)}
+    measured = frames_for([ready], found, events.table, events.frames())
+    trips_s, _, required_s = np.array([Comparison(frames).times_of(ready) for frames in measured]).T
+    return {**summarise(Outcomes.of(trips_s, events.table, required_s)), "events": name_of_events(found)}
 
 
 def _candidate(code: Any, settings: dict[str, Any]) -> Candidate:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ...simulator.limits import MAX_EVENTS
 from . import recordings
-from .options import AsJson, Plot, RecordOutput, print_facts, print_table
+from .options import AsJson, Plot, RecordOutput, Settings, print_facts, print_table
 
 
 def typetest(
@@ -17,6 +17,7 @@ def typetest(
     ] = None,
     write: Annotated[Path | None, Option(metavar="DIR", help="Save every wave there, as COMTRADE.")] = None,
     as_json: AsJson = False,
+    settings: Settings = None,
 ) -> None:
     """Run the grid codes' ride-through and island tests.
 
@@ -31,7 +32,7 @@ def typetest(
     from ..workers.parallel import labelled_mapper
 
     project = Project.around_here()
-    models = find_models(project, detector or ())
+    models = find_models(project, detector or (), settings)
     if not models:
         raise InputError("No detector is trained yet. Run 'dvc repro', or give --detector a model file.")
     by_model = run_type_tests(models, labelled_mapper(params_at_hand(project).compute), write)
@@ -68,15 +69,17 @@ def trial(
         Option(metavar="NAME", help="A name or a model file; repeatable. Default: recommended, beside shipped."),
     ] = None,
     as_json: AsJson = False,
+    settings: Settings = None,
 ) -> None:
     """Score detectors on many fresh events.
 
-    Their waveforms are not stored. An interrupted trial resumes where it stopped.
+    Their waveforms are not stored. An interrupted trial resumes where it stopped. With --settings the default is
+    relay, and the events are on feeders of that code's frequency.
     """
     from ...evaluation.report.model_card import percent_with_interval
     from ...evaluation.shipped_comparison import compare_with_shipped, print_warnings
     from ...models.shipped import is_shipped
-    from ...package_data import RECOMMENDED
+    from ...package_data import RECOMMENDED, RELAY
     from ..detectors.catalog import find_models
     from ..detectors.scored_models import shipped_beside
     from ..project.params import load_params
@@ -85,8 +88,9 @@ def trial(
 
     project = Project.around_here()
     params = load_params(project.params)
-    models = {model.name: model for model in find_models(project, detector or [RECOMMENDED])}
-    if not detector and not is_shipped(models[RECOMMENDED]):
+    default = RECOMMENDED if settings is None else RELAY
+    models = {model.name: model for model in find_models(project, detector or [default], settings)}
+    if not detector and default == RECOMMENDED and not is_shipped(models[RECOMMENDED]):
         models |= shipped_beside(params)
     metrics = run_trial(project, params, list(models.values()), events)
     lines = {
@@ -94,8 +98,13 @@ def trial(
             [
                 *(f"{k} {percent_with_interval(m, k, 2)}" for k in ("dependability", "security")),
                 f"median {m['median_ms']} ms",
-                *[f"{m['self_ended']} islands ended by their inverters first"] * bool(m["self_ended"]),
-                *([f"open phases cleared {m['open_phases_cleared']:.1%}"] if "open_phases" in m else []),
+                *[f"{m['self_ended']} islands ended first by other means"] * bool(m["self_ended"]),
+                *[f"{m['required_trips']} required trips"] * bool(m["required_trips"]),
+                *(
+                    [f"open phases cleared {m['open_phases_cleared']:.1%}"]
+                    if m.get("open_phases_cleared") is not None
+                    else []
+                ),
             ]
         )
         for name, m in metrics.items()
@@ -107,9 +116,7 @@ def trial(
 def export(
     detector: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME", help="A name or a model file. Repeat it to trip on any of several. Default: recommended."
-        ),
+        Option(metavar="NAME", help="A name or a model file. Repeat it to trip on any of several. Default: relay."),
     ] = None,
     run: Annotated[
         str | None, Option(metavar="ID", help="Take the model from this MLflow run, parent or child.")
@@ -119,12 +126,16 @@ def export(
         Path | None, Option("--output", "-o", help="The folder. Default: replace the export in dist or dist/c.")
     ] = None,
     max_flash_kb: Annotated[float, Option(help="Refuse a C model whose data is larger.")] = 1024,
+    settings: Settings = None,
 ) -> None:
-    """Build a detector's relay package, in Python or C."""
-    from ...export.combining import combine
-    from ...package_data import RECOMMENDED
+    """Build a relay package, in Python or C."""
+    from ...export.combining import combine, warn_if_incomplete
+    from ...models.protection.loading import load_settings
+    from ...package_data import RELAY
     from ..detectors.catalog import card_of, models_by_word
     from ..detectors.names import told_apart
+    from ..detectors.relays import with_settings
+    from ..project.params import params_at_hand
     from ..project.paths import Project
 
     project = Project.around_here()
@@ -132,11 +143,17 @@ def export(
         from ..tracking.store import model_of_run
 
         chosen = [model_of_run(project, run, name) for name in dict.fromkeys(detector or [None])]
+        if settings is not None:
+            protection = [load_settings(settings)]
+            relays = [with_settings(model, protection) for model, _ in chosen]
+            chosen = [(relay, card_of(project, relay)) for relay in relays]
     else:
         # A card is filed under the name that its model was scored by.
-        found = models_by_word(project, detector or [RECOMMENDED])
+        default = params_at_hand(project).default_export if settings is None else RELAY
+        found = models_by_word(project, detector or [default], settings)
         chosen = [(model, card_of(project, found[word])) for word, model in told_apart(found).items()]
     model, card = combine(chosen)
+    warn_if_incomplete(model)
     if target == "c":
         from ...export.firmware.package import build_c_package
 

@@ -34,6 +34,10 @@ Kv = Annotated[float | None, Option(help="Rated line-to-line voltage at the meas
 Mva = Annotated[float | None, Option(help="The generator's rating.")]
 Rate = Annotated[float | None, Option(help="Samples in a second, where the file does not say.")]
 Polarity = Annotated[Literal["auto", "recorded", "reversed"], Option(help="Of the CTs. auto makes the power flow out.")]
+Settings = Annotated[
+    str | None,
+    Option(metavar="FILE|CODE", help="Put each detector inside this protection: a settings file, or a grid code."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", callback=_check_picture, help="Draw it: .png, .svg or .pdf.")]
 RecordOutput = Annotated[Path, Option("--output", "-o", help="NAME.cfg for COMTRADE, or NAME.csv.")]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from .options import AsJson, Current, Kv, Mva, Polarity, Rate, RecordPath, Voltage, print_facts
+from .options import AsJson, Current, Kv, Mva, Polarity, Rate, RecordPath, Settings, Voltage, print_facts
 
 
 def _import_comtrade_without_pandas() -> None:
@@ -97,6 +97,7 @@ def replay(
     rate: Rate = None,
     polarity: Polarity = "auto",
     as_json: AsJson = False,
+    settings: Settings = None,
 ) -> None:
     """Show when each detector would have tripped on a record.
 
@@ -108,7 +109,7 @@ def replay(
     from ..detectors.catalog import find_models
     from ..project.paths import Project
 
-    models = find_models(Project.around_here(), detector or ())
+    models = find_models(Project.around_here(), detector or (), settings)
     verdicts, failures = replay_all(records, models, ReadOptions(voltage, current, kv, mva, rate, polarity), plot)
     if verdicts:
         print(format_verdicts(verdicts, as_json, [model.name for model in models if is_shipped(model)]))

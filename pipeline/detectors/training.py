@@ -12,10 +12,13 @@ from ...datasets.folders import Dataset
 from ...datasets.splits import Selection
 from ...models.custom_settings import CustomSettings
 from ...models.network.fitting import SEARCHES
+from ...models.protection.thresholds import with_thresholds_for_the_whole
 from ...models.settings import NetworkSettings, Recipe
 from ...models.training import TrainingOptions, UsersCode, has_invariant_inputs, train_detector
 from ...relay.detectors.detector import Detector
 from ...relay.detectors.network import Network
+from ...relay.model_file import Model
+from ...relay.protection.protection import Protection
 from ...simulator.events.settings import EventSettings
 from ...simulator.schema import validate
 from ..project.events import stored_split
@@ -60,6 +63,14 @@ def train_on_project(
         options = replace(options, users_code=code)
     detector, notes = train_detector(recipe, train, validation, security_target, options)
     return detector, notes | ({"stress_events": adversary.found} if adversary else {})
+
+
+def with_project_thresholds(project: Project, relay: Model, sample: Sample, security_target: float) -> Model:
+    """Return a relay whose detector's thresholds are set for the whole, on the project's validation split."""
+    assert isinstance(relay.detector, Protection)
+    validation, read = stored_split(project, "validation"), partial(records_of, project)
+    detector, notes = with_thresholds_for_the_whole(relay.detector, validation, read, security_target, sample.train)
+    return Model(relay.name, detector, relay.provenance | notes)
 
 
 def _adversary(project: Project, recipe: Recipe, train: Selection, sample: Sample) -> "Adversary | None":

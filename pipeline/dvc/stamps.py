@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ...models.custom_settings import CustomSettings
-from ...models.shipped import shipped_path
+from ...models.shipped import RELAY_FILE, shipped_path
 from ...package_data import RECOMMENDED
 from ...records.files import atomic_path, write_text
+from ...relay.json_types import to_plain
 from ...simulator.schema import read_yaml
 from ..detectors.custom.sources import code_hash
 from ..project.params import Params, shipped_name
@@ -16,12 +17,15 @@ from ..project.paths import Project, is_clone
 from ..project.software.stage_code import shipped_stages, stage_code, stage_libraries, value_at
 
 _FOLDER = "data/stamps"
-#: These start from the shipped model or score it.
-_USING_SHIPPED = ("train", "typetest", "score", "evidence", "report", "track")
+#: These start from the shipped model score it or export it.
+_USING_SHIPPED = ("train", "typetest", "score", "evidence", "report", "export", "track")
+_USING_SETTINGS = ("train", "score", "export")
 
 
 def write_stamps(project: Project, params: Params) -> None:
     written, named_files = read_yaml(project.params), _named_files(project, params)
+    # An older params.yaml has no such section, so dvc.yaml cannot name it.
+    protection = _digest(json.dumps(to_plain(params.relay_settings(project.root))).encode())
     with atomic_path(project.root / _FOLDER) as folder:
         for name, stage in shipped_stages().items():
             if f"{_FOLDER}/{name}.txt" not in stage["deps"]:
@@ -32,6 +36,7 @@ def write_stamps(project: Project, params: Params) -> None:
             sections = [_section(written, key, params) for key in stage.get("params", ())]
             lines.append(f"order of keys {_digest(json.dumps(_key_order(sections)).encode())}")
             lines += [f"file {_digest(path.read_bytes())}" for path in named_files.get(name, ()) if path.is_file()]
+            lines += [f"protection {protection}"] if name in _USING_SETTINGS else []
             lines += _own_code(project, params) if name == "train" else []
             write_text(folder / f"{name}.txt", "\n".join(lines) + "\n")
 
@@ -60,7 +65,7 @@ def _named_files(project: Project, params: Params) -> dict[str, list[Path]]:
     if RECOMMENDED not in params.detectors or shipped_name(params) in transition.detectors:
         in_transition.append(str(shipped_path()))
     return {
-        **{stage: [shipped_path()] for stage in _USING_SHIPPED},
+        **{stage: [shipped_path(), shipped_path().with_name(RELAY_FILE)] for stage in _USING_SHIPPED},
         "recordings": [project.root / params.recordings.folder / params.recordings.labels],
         "transition": [project.root / name for name in in_transition],
         "location": [project.root / params.location.feeder],

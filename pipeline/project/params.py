@@ -3,11 +3,11 @@
 import re
 from collections.abc import MutableMapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from ...package_data import PACKAGE_ROOT, RECOMMENDED
+from ...package_data import GRID_CODE, PACKAGE_ROOT, RECOMMENDED, RELAY
 from ...records.errors import InputError, suggest
 from ...simulator.events.settings import EventSettings
 from ...simulator.limits import MAX_EVENTS, MAX_LISTED
@@ -18,9 +18,11 @@ from .paths import Project
 
 if TYPE_CHECKING:
     from ...models.settings import Recipe
+    from ...relay.protection.settings import RelaySettings
 
 
 _CHANGES_FILE = "params.benchmark.yaml"
+_FIRST_WITH_RELAY = 7
 Sections = TypeVar("Sections", bound=MutableMapping[str, Any])
 
 
@@ -42,7 +44,18 @@ class Sample(Strict):
 
 
 class Export(Strict):
-    detector: str = RECOMMENDED  #: The entry of `detectors` that is built into the relay package.
+    #: What is built into the relay package: an entry of `detectors`, `relay` or `grid_code`.
+    detector: str = RECOMMENDED
+
+
+class ProtectionChoice(Strict):
+    #: A grid code or a settings file, or one for each nominal frequency. Where none is given for a frequency, the
+    #: code is `ieee1547-iii` at 60 Hz and `g99-hv` at 50 Hz.
+    settings: str | Annotated[tuple[str, ...], Field(max_length=2)] = ()
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.settings,) if isinstance(self.settings, str) else self.settings
 
 
 class Recordings(Strict):
@@ -75,7 +88,7 @@ class Reproduce(Strict):
 
 
 class _Sections(Strict):
-    format_version: Literal[1, 2, 3, 4, 5, 6] = 1  #: The version of this file's format. A newer one is refused.
+    format_version: Literal[1, 2, 3, 4, 5, 6, 7] = 1  #: The version of this file's format. A newer one is refused.
     compute: Compute = Compute()  #: Where the work runs. No result depends on it.
     simulate: EventSettings  #: The distributions from which events are drawn.
     sample: Sample = Sample()  #: The limits on training's memory.
@@ -83,6 +96,7 @@ class _Sections(Strict):
     security_target: float = Field(default=0.998, gt=0.5, le=1)
     #: The recipe of each detector to train and score, by its name: lower-case words joined by `_`.
     detectors: dict[str, dict[str, Any]] = Field(min_length=1, max_length=MAX_LISTED)
+    protection: ProtectionChoice = ProtectionChoice()  #: The settings of every complete relay.
     recordings: Recordings = Recordings()  #: Your own labelled records.
     evidence: Evidence = Evidence()  #: Further tests of one detector.
     export: Export = Export()  #: The relay package.
@@ -97,9 +111,21 @@ class _Sections(Strict):
                 "simulate.events can be 0 only with recordings.use: all and recordings.simulated: replace."
             )
         for section, name in (("evidence", self.evidence.detector), ("export", self.export.detector)):
-            if name not in self.detectors:
+            if name not in self.detectors and not (section == "export" and name in (RELAY, GRID_CODE)):
                 raise ValueError(f"{section}.detector: no '{name}'. {suggest(name, self.detectors)}")
+        if self.detectors[self.evidence.detector].get("kind") == RELAY:
+            raise ValueError("evidence.detector: is a complete relay. Name the detector that it holds.")
         return self
+
+    @property
+    def default_export(self) -> str:
+        """What a bare `islanding export` builds. The parameters of an older release keep the detector alone."""
+        return RELAY if self.format_version >= _FIRST_WITH_RELAY else RECOMMENDED
+
+    @property
+    def headline_detector(self) -> str:
+        """The scored detector whose figures stand for a whole run."""
+        return self.export.detector if self.export.detector in self.detectors else self.evidence.detector
 
 
 class Params(_Sections):
@@ -111,7 +137,23 @@ class Params(_Sections):
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(f"detectors.{name}: use lower-case words joined by _.")
             self.recipe(name)
+        for name, entry in self.detectors.items():
+            held = entry.get("detector") if entry["kind"] == RELAY else None
+            if held not in (None, RECOMMENDED, *self.detectors):
+                raise ValueError(f"detectors.{name}.detector: no '{held}'. {suggest(str(held), self.detectors)}")
+            if held and self.detectors.get(held, {}).get("kind") == RELAY:
+                raise ValueError(f"detectors.{name}.detector: '{held}' is a relay itself. Name a detector.")
         return self
+
+    def relay_settings(self, root: Path, warn: bool = False) -> tuple["RelaySettings", ...]:
+        """Return the settings for both nominal frequencies. A file's path counts from `root`."""
+        from ...models.protection.loading import GRID_CODES, load_settings, read_settings, with_default_codes
+
+        sources = [name if name.lower() in GRID_CODES else root / name for name in self.protection.sources]
+        chosen = [load_settings(source) if warn else read_settings(source)[0] for source in sources]
+        if len({each.nominal_hz for each in chosen}) < len(chosen):
+            raise InputError(f"protection.settings: both are for {chosen[0].nominal_hz:g} Hz. Keep one.")
+        return with_default_codes(chosen)
 
     def recipe(self, name: str) -> "Recipe":
         from ...models.settings import parse_recipe

@@ -28,6 +28,7 @@ def run(project: Project, params: Params) -> None:
         raise InputError(f"{project.params}: simulate.events is too few to put both classes in every split. Raise it.")
     if params.recordings.use != "none":
         read_labels(project, params)
+    params.relay_settings(project.root, warn=True)
     for name in params.detectors:
         starting_point(params, name)
         if isinstance(recipe := params.recipe(name), CustomSettings):

@@ -4,9 +4,9 @@ import json
 import sys
 
 from ...evaluation.report.model_card import card_name
-from ...export.release.artefact import source_commit, write_release
+from ...export.release.artefact import source_commit, write_relay, write_release
 from ...models.shipped import SHIPPED_FOLDER, shipped_model
-from ...package_data import RECOMMENDED
+from ...package_data import RECOMMENDED, RELAY
 from ...records.errors import InputError
 from ...relay.model_file import load_model
 from ..detectors.catalog import card_of
@@ -31,6 +31,9 @@ def run(project: Project, params: Params) -> None:
     scores = json.loads(project.metrics.read_bytes())[RECOMMENDED]
     sample = params.sample.model_dump()
     write_release(project.root / SHIPPED_FOLDER, model, card_of(project, model), sample, scores, source_commit())
+    relay = load_model(project.model(RELAY)) if RELAY in params.detectors else None
+    if relay and relay.provenance.get("holds") == RECOMMENDED and not params.protection.sources:
+        write_relay(project.root / SHIPPED_FOLDER, relay, card_of(project, relay))
 
 
 def _obstacle(project: Project, params: Params) -> str | None:

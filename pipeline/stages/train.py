@@ -15,14 +15,17 @@ from typing import Any, NamedTuple
 from ... import __version__
 from ...datasets.folders import Dataset
 from ...models.custom_settings import CustomSettings
-from ...models.settings import IndicesSettings, NetworkSettings, fixed_detector
+from ...models.settings import IndicesSettings, NetworkSettings, RelayRecipe, fixed_detector
+from ...models.shipped import shipped_model
 from ...models.training_notes import describe_fine_tuning, unsupported_targets
 from ...records.errors import InputError
 from ...relay.detectors.detector import Detector
+from ...relay.detectors.external import external_members
 from ...relay.detectors.network import Network
-from ...relay.model_file import Model, model_to_json, save_model
+from ...relay.model_file import Model, load_model, model_to_json, save_model
 from ..detectors.custom.sources import code_hash
 from ..detectors.names import content_of
+from ..detectors.relays import has_thresholds_to_set, relay_around
 from ..detectors.starting_point import keeps_shipped, kept_provenance, starting_point
 from ..project.events import data_hash
 from ..project.params import Params
@@ -97,6 +100,8 @@ def _orders(project: Project, params: Params) -> Iterator[_ModelToMake]:
     software, training = stage_software("train"), [params.sample.model_dump(), params.security_target]
     for name, entry in params.detectors.items():
         recipe = params.recipe(name)
+        if isinstance(recipe, RelayRecipe):
+            continue
         start, obstacle = starting_point(params, name)
         ready, provenance = fixed_detector(recipe), {"islanding_version": __version__, "recipe": entry}
         if start and keeps_shipped(project, params, name):
@@ -130,15 +135,44 @@ def run(project: Project, params: Params) -> None:
             print(f"{order.name} is the shipped model as it is. 'fine_tune: true' would tune it.", file=sys.stderr)
         if order.ready:
             _save(project, Model(order.name, order.ready, order.provenance), order.inputs)
-    names = ", ".join(order.name for order in orders)
-    print(f"Training: {names or 'none'}. Unchanged: {len(params.detectors) - len(orders)}.", file=sys.stderr)
+    names, relays = ", ".join(order.name for order in orders), _relay_recipes(params)
+    unchanged = len(params.detectors) - len(relays) - len(orders)
+    print(f"Training: {names or 'none'}. Unchanged: {unchanged}.", file=sys.stderr)
     to_train = [order for order in orders if not order.ready]
     # The longest go first, so that the workers end together.
     to_train.sort(key=lambda order: not isinstance(params.recipe(order.name), NetworkSettings | IndicesSettings))
     jobs = [(project, params, order) for order in to_train]
     provenances = map_shards(_train, jobs, params.compute.but(scheduler=None), "Training")
     _print_notes({order.name: provenance for order, provenance in zip(to_train, provenances, strict=True)})
+    for name, recipe in relays.items():
+        _assemble_relay(project, params, name, recipe)
     _remove_dropped_models(project, params)
+
+
+def _relay_recipes(params: Params) -> dict[str, RelayRecipe]:
+    return {name: recipe for name in params.detectors if isinstance(recipe := params.recipe(name), RelayRecipe)}
+
+
+def _assemble_relay(project: Project, params: Params, name: str, recipe: RelayRecipe) -> None:
+    """A relay comes last, since it holds one of the other models."""
+    held = None
+    if recipe.detector:
+        held = load_model(project.model(recipe.detector)) if recipe.detector in params.detectors else shipped_model()
+        if held is None or external_members(held.detector):
+            raise InputError(f"detectors.{name}: cannot hold {recipe.detector}, which is no plain data. Name another.")
+    model = relay_around(name, held, params.relay_settings(project.root))
+    facts = {key: value for key, value in model.provenance.items() if key != "shipped"}
+    model = replace(model, provenance={"islanding_version": __version__, "recipe": params.detectors[name], **facts})
+    held_inputs = held and held.provenance.get(_SEAL)
+    inputs = json.dumps([model_to_json(model), held_inputs, stage_software("train"), params.security_target])
+    if _is_current(project, name, inputs):
+        return
+    if held and has_thresholds_to_set(held):
+        # Imported here, since it brings in scikit-learn.
+        from ..detectors.training import with_project_thresholds
+
+        model = with_project_thresholds(project, model, params.sample, held.provenance["security_target"])
+    _save(project, model, inputs)
 
 
 def _print_notes(provenances: dict[str, dict[str, Any]]) -> None:

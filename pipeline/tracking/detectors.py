@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from typing import Any
 
 import mlflow
 import pandas as pd
@@ -19,8 +20,11 @@ from ...export.wheel import PACKAGE, REQUIREMENTS, relay_sources
 from ...models.settings import fixed_detector
 from ...models.training_notes import unsupported_target
 from ...package_data import RECOMMENDED
+from ...relay.detectors.detector import Detector
 from ...relay.detectors.external import External
+from ...relay.json_types import to_plain
 from ...relay.model_file import save_model, settings_of
+from ...relay.protection.protection import Protection
 from ...studies.typetest.verdicts import as_metrics, read_results
 from ..detectors.catalog import card_of
 from ..detectors.scored_models import compare_results, scored_models, security_targets
@@ -57,7 +61,7 @@ class PipelineLogger:
             self._metrics[name] |= as_metrics(result)
         self._trips = pd.read_csv(project.trips)
         self._tags = source_tags(project) | {"data_hash": data_hash(project)}
-        events_name = scores[params.export.detector].get("events")
+        events_name = scores[params.headline_detector].get("events")
         self._dataset = scored_events(events_name, self._tags["data_hash"], self._trips)
         self._event_params = flatten(
             params.model_dump(mode="json", include={"simulate", "recordings", "security_target"})
@@ -70,7 +74,7 @@ class PipelineLogger:
         mlflow.set_tags(self._tags)
         log_dataset(self._dataset)
         mlflow.log_params(self._event_params | flatten(self._params.detectors, "detectors."))
-        mlflow.log_metrics(self._metrics[self._params.export.detector])
+        mlflow.log_metrics(self._metrics[self._params.headline_detector])
         self._log_shipped_beside()
         mlflow.log_artifacts(str(self._project.reports))
         mlflow.log_artifact(str(self._project.params))
@@ -82,7 +86,10 @@ class PipelineLogger:
 
     def _trips_of(self, name: str) -> pd.DataFrame:
         columns = [column for column in ("kind", "dp_pu", "island_s", "ended_s") if column in self._trips]
-        return self._trips.loc[:, columns].assign(trip_s=self._trips[f"{name}_trip_s"])
+        times_s = {
+            key: self._trips[f"{name}_{key}"] for key in ("trip_s", "required_s") if f"{name}_{key}" in self._trips
+        }
+        return self._trips.loc[:, columns].assign(**times_s)
 
     def _log_shipped_beside(self) -> None:
         for name in self._models.keys() - self._params.detectors.keys():
@@ -100,7 +107,7 @@ class PipelineLogger:
             save_model(folder / MODEL_ARTIFACT, model)
         (folder / CARD).write_text(card_of(self._project, model), encoding="utf-8")
         with mlflow.start_run(run_name=name, nested=True, tags=self._tags | {"detector": name}):
-            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(settings_of(model.detector))
+            settings = flatten(model.provenance["recipe"], "recipe.") | flatten(_as_parameters(model.detector))
             mlflow.log_params({"detector": name, **settings, **self._event_params})
             place = self._places[name]
             mlflow.log_metrics(self._metrics[name] | {RANK: place.rank})
@@ -122,6 +129,18 @@ class PipelineLogger:
             signature=_SIGNATURE,
             pip_requirements=[*REQUIREMENTS, "pandas>=2.2"],
         )
+
+
+def _as_parameters(detector: Detector) -> dict[str, Any]:
+    """A relay's elements go by their names, so that two runs show which setting differs."""
+    if not isinstance(detector, Protection):
+        return settings_of(detector)
+    by_frequency = {
+        f"{each.nominal_hz:g}hz": to_plain(each)
+        | {"elements": {e.name: {"pickup": e.pickup, "delay_s": e.delay_s} for e in each.elements}}
+        for each in detector.settings
+    }
+    return (settings_of(detector.detector) if detector.detector else {}) | {"protection": by_frequency}
 
 
 def scored_events(name: str | None, data_hash: str, trips: pd.DataFrame) -> Dataset:

@@ -21,7 +21,7 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import SQLAlchemyError
 
 from ...evaluation.report.model_card import CARD
-from ...package_data import RECOMMENDED
+from ...package_data import RECOMMENDED, RELAY
 from ...records.errors import InputError, suggest
 from ...records.files import atomic_path
 from ...relay.model_file import Model, load_model
@@ -141,7 +141,7 @@ def detector_run(project: Project, run_id: str, detector: str | None) -> Iterato
                 f"MLflow cannot give run {run_id}: {error.message}. Copy the Run ID from 'islanding ui'."
             ) from None
         by_name = {run.data.tags["detector"]: run} if "detector" in run.data.tags else child_runs(client, run)
-        name = detector or run.data.tags.get("detector", RECOMMENDED)
+        name = detector or run.data.tags.get("detector", RELAY if RELAY in by_name else RECOMMENDED)
         if name not in by_name:
             raise InputError(f"Run {run_id} has no detector '{name}'. {suggest(name, by_name)}")
         yield client, by_name[name]

@@ -1,8 +1,8 @@
 """The complete relay as one of the detectors, and its run over a whole record."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ...records.errors import InputError
 from ...records.record import Record
 from ..detectors.detector import Detector, Evidence, require
 from .settings import RelaySettings
-from .trips import Alarm, Trip, alarms_of, detector_trip, earliest, is_blocked, protection_trip, required_trip
+from .trips import DETECTOR, Alarm, Trip, alarms_of, detector_trip, earliest, is_blocked, protection_trip, required_trip
 from .watch import Observation, Watch
 
 
-class Observed(NamedTuple):
+@dataclass(frozen=True)
+class Observed:
     """A whole record as a relay with these settings saw it. `frames` are measured from the mended samples."""
 
     settings: RelaySettings
@@ -26,19 +27,23 @@ class Observed(NamedTuple):
 
     def trip(self, detector: Detector | None) -> Trip | None:
         """Return the first trip of the relay that has this detector, or none."""
-        by_protection = protection_trip(self.settings, self.seen, detector is not None)
-        return earliest(by_protection, first_trip(detector, self.frames, self.seen) if detector else None)
+        if detector is None:
+            return protection_trip(self.settings, self.seen, has_detector=False)
+        return earliest(self._beside_a_detector, first_trip(detector, self.frames, self.seen))
+
+    @cached_property
+    def _beside_a_detector(self) -> Trip | None:
+        return protection_trip(self.settings, self.seen, has_detector=True)
 
     def trip_s(self, detector: Detector, alone_s: float | None) -> float | None:
         """Return the time of `trip`, given when the detector trips alone. That spares running it again."""
         if self.was_mended or (alone_s is not None and is_blocked(self.seen, np.array(alone_s))):
             trip = self.trip(detector)
         else:
-            by_protection = protection_trip(self.settings, self.seen, has_detector=True)
-            trip = earliest(by_protection, None if alone_s is None else Trip(alone_s, ""))
+            trip = earliest(self._beside_a_detector, None if alone_s is None else Trip(alone_s, DETECTOR))
         return trip.time_s if trip else None
 
-    @property
+    @cached_property
     def required_s(self) -> float | None:
         """When the grid code demands a trip, whatever else has tripped before."""
         trip = required_trip(self.settings, self.seen)
@@ -54,6 +59,12 @@ def observe(record: Record, settings: RelaySettings) -> Observed:
     seen = Observation.empty(len(settings.elements)).followed_by(*(seen for seen, _ in parts))
     frames = Frames.empty(record.nominal_hz).followed_by(*(frames for _, frames in parts))
     return Observed(settings, seen, SampledFrames.of(frames, record), watch.is_mending)
+
+
+def record_behind(frames: Frames) -> Record:
+    if not isinstance(frames, SampledFrames) or frames.record is None:
+        raise InputError("A complete relay reads the samples, and these frames have none. Get them from 'extract'.")
+    return frames.record
 
 
 def first_trip(detector: Detector, frames: Frames, seen: Observation | None = None) -> Trip | None:
@@ -127,9 +138,7 @@ class Protection(Detector):
 
     def observe(self, frames: Frames) -> Observed:
         """Run the protection over the record that the frames were measured from."""
-        if not isinstance(frames, SampledFrames) or frames.record is None:
-            raise InputError("A complete relay reads the samples, and these frames have none. Get them from 'extract'.")
-        return observe(frames.record, self.settings_at(frames.nominal_hz))
+        return observe(record_behind(frames), self.settings_at(frames.nominal_hz))
 
     def trip_s(self, frames: Frames) -> float | None:
         trip = self.observe(frames).trip(self.detector)
@@ -144,8 +153,3 @@ class Protection(Detector):
 
     def parts(self, frames: Frames) -> Iterator[tuple[Frames, int]]:
         return self.detector.parts(frames) if self.detector else ((stretch, 0) for stretch in frames.stretches())
-
-
-def inside(settings: Sequence[RelaySettings], detector: Detector | None) -> Protection:
-    """Put a detector inside the protection. A complete relay keeps its detector, and takes these settings."""
-    return Protection(tuple(settings), detector.detector if isinstance(detector, Protection) else detector)

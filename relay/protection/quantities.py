@@ -66,7 +66,7 @@ class QuantityMeter:
         held_pu = self._held_voltages(np.hstack([sizes_pu, np.abs(sequences)]) * correction, is_spoilt)
         counted_pu, (zero_pu, positive_pu, negative_pu) = held_pu[:, self._counted], held_pu[:, 6:].T
         frequency_hz = self._nominal_hz * (1 + advance_rad / np.pi)
-        is_rebuilt = findings.repairs.is_rebuilt[:, :3].any(axis=1)
+        is_rebuilt = np.any(findings.repairs.is_rebuilt[:, :3], axis=1)
         step_pu, stepped_phase = self._one_phase_step(np.where(is_rebuilt[:, None], np.nan, sequences), is_spoilt)
         unbalance, ratios = self._current_ratios(mended[:, 3:], findings)
         values = {

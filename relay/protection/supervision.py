@@ -95,7 +95,7 @@ class Supervisor:
         has_failed = is_stuck | has_many_gaps | wiring.is_lost
         has_kind = _by_kind(has_failed).sum(axis=2) <= 1
         is_rebuilt = has_failed & np.repeat(has_kind, 3, axis=1)
-        is_spoilt = _by_kind(readings.has_gap & ~is_rebuilt).any(axis=2)
+        is_spoilt = np.any(_by_kind(readings.has_gap & ~is_rebuilt), axis=2)
 
         is_negated = np.hstack([np.zeros_like(wiring.is_reversed), wiring.is_reversed])
         if self._polarity:
@@ -107,12 +107,12 @@ class Supervisor:
         # A part of a voltage may be a real sag, which an inverter answers with balanced currents. So it still counts.
         carries_nothing = np.abs(readings.phasors[:, :3]) < NO_VOLTAGE_PU
         is_ignored = is_stuck[:, :3] | (is_rebuilt[:, :3] & (has_many_gaps[:, :3] | carries_nothing))
-        is_frozen = is_stuck[:, :3].any(axis=1) & is_long_flat[:, :3].all(axis=1)
+        is_frozen = np.any(is_stuck[:, :3], axis=1) & np.all(is_long_flat[:, :3], axis=1)
         is_ignored |= (is_stuck[:, :3].sum(axis=1) > 1)[:, None] & readings.is_flat[:, :3]
 
         is_voltage = np.arange(6) < 3
         is_open = wiring.is_lost & ~is_stuck & ~is_frozen[:, None]
-        is_repeated = self._repeated_invalid(readings.has_invalid.any(axis=1))[:, None]
+        is_repeated = self._repeated_invalid(np.any(readings.has_invalid, axis=1))[:, None]
         alarms = (
             is_open & is_voltage,
             is_open & ~is_voltage,

@@ -143,7 +143,9 @@ def detector_trip(detector: Detector, frames: Frames, calls: np.ndarray) -> Trip
 def alarms_of(settings: RelaySettings, seen: Observation, has_detector: bool) -> list[Alarm]:
     """Return each alarm that stands at any of the readings, in the order in which they were raised."""
     stands = np.column_stack([seen.alarms.any(axis=2), blind_readings(settings, seen, has_detector) > 0])
-    channels = [tuple(np.compress(each, VOLTAGE_NAMES + CURRENT_NAMES).tolist()) for each in seen.alarms.any(axis=0)]
+    channels = [
+        tuple(np.compress(each, VOLTAGE_NAMES + CURRENT_NAMES).tolist()) for each in np.any(seen.alarms, axis=0)
+    ]
     alarms = [
         Alarm(name, float(seen.time_s[np.argmax(flags)]), its_channels)
         for name, flags, its_channels in zip((*ALARMS, BLIND), stands.T, [*channels, ()], strict=True)

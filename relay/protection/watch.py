@@ -137,7 +137,7 @@ class Watch:
         modes = np.column_stack([*findings.repairs, lacks_inputs])
         has_changed = (modes != self._earlier_mode(modes)).any(axis=1)
         for row in np.flatnonzero(has_changed):
-            first_sample = self._clock.first_samples(self._half_cycle + row + _REPAIR_LAG)
+            first_sample = self._clock.first_samples(np.array(self._half_cycle + row + _REPAIR_LAG))
             self._coming_modes.append((int(first_sample), modes[row]))
         self._half_cycle += len(modes)
         return self._mode_changing(has_changed)

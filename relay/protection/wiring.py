@@ -116,7 +116,7 @@ class _ChangeMeter:
             own_pu=own_pu,
             others=(change_pu > usual_pu[:, None]).sum(axis=2) > (own_pu > usual_pu),
             growth_pu=growth_pu,
-            have_currents_moved=(own_pu > usual_pu)[:, 3:].all(axis=1),
+            have_currents_moved=np.all((own_pu > usual_pu)[:, 3:], axis=1),
             have_currents_turned=left_pu < _TURNED_SHARE * step_pu,
             has_voltage_answered=answer_pu > _STILL_PU + _STIFFEST_GRID_PU * step_pu,
         )
@@ -162,7 +162,7 @@ class WiringMonitor:
         is_lost = self._lost(is_alone & can_be_judged & (size_pu < _LOST_SHARE * implied_pu), agrees)
         is_reversed = self._reversed((is_alone & opposes)[:, 3:], agrees[:, 3:])
         only_currents = changes.have_currents_moved & ~self._voltage_answered(changes.has_voltage_answered)
-        is_lost = is_lost | self._lost_together(size_pu, changes, only_currents, has_gap.any(axis=1))
+        is_lost = is_lost | self._lost_together(size_pu, changes, only_currents, np.any(has_gap, axis=1))
         # Blocking delays the detector, so it takes a stricter sign than the alarm.
         is_suspect = ((changes.own_pu > _MOVED_PU).sum(axis=1) == 1) | only_currents
         return WiringFaults(is_lost, is_reversed, is_suspect, only_currents & changes.have_currents_turned)
@@ -175,7 +175,7 @@ class WiringMonitor:
         dead_voltages, dead_currents = is_dead.reshape(-1, 2, 3).sum(axis=2).T * ~has_gap
         has_voltages, has_currents = (is_live.reshape(-1, 2, 3).sum(axis=2) >= 2).T
 
-        have_currents_grown = self._currents_grew((np.abs(changes.growth_pu[:, 3:]) > _MOVED_PU[3:]).any(axis=1))
+        have_currents_grown = self._currents_grew(np.any(np.abs(changes.growth_pu[:, 3:]) > _MOVED_PU[3:], axis=1))
         has_voltage_fallen = changes.growth_pu[:, :3].min(axis=1) < -_LIVE_PU[0]
         voltages_lost = self._several_voltages(
             (dead_voltages >= 2) & has_voltage_fallen & has_currents & ~have_currents_grown,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from ...records.errors import InputError
 from ...relay.detectors.classical import FrequencyRelay, RocofRelay, VectorShiftRelay, VoltageRelay
 from ...relay.detectors.detector import Detector, Scheme, first_time_s
 from ...relay.detectors.scored import Scored
+from ...relay.protection.comparison import Comparison
+from ...relay.protection.protection import Protection
 from ...simulator.events.settings import DEADLINE_S, EventSettings
 from ...simulator.feeder.feeder import Feeder
 from .search_space import Case, Space
@@ -74,10 +77,18 @@ def run_cases(
 
 
 def _judge(case: Case, row: dict[str, Any], frames: Frames, detector: Detector) -> Finding:
-    excess = by_stretch(lambda stretch: margins(detector, stretch), frames)
-    trip_s = first_time_s(excess > 0, frames.time_s)
-    times_s = [np.array([time_s], float) for time_s in (trip_s, row["island_s"], row.get("ended_s"))]
-    outcome = Outcomes(*times_s)
+    if isinstance(detector, Protection):
+        trip_s, _, required_s = Comparison(frames).times_of(detector)
+        trip_s = None if math.isnan(trip_s) else trip_s
+        # The search steers by the detector's margin, since the elements have nothing to learn from.
+        held = detector.detector
+        excess = by_stretch(partial(margins, held), frames) if held else np.full(len(frames), -1.0)
+    else:
+        excess, required_s = by_stretch(partial(margins, detector), frames), None
+        trip_s = first_time_s(excess > 0, frames.time_s)
+    outcome = Outcomes(*(np.array([s], float) for s in (trip_s, row["island_s"], row.get("ended_s"), required_s)))
+    if outcome.required[0]:
+        return Finding(case, row, trip_s=trip_s)
     if outcome.false_trip[0] or not case.is_island:
         severity = excess[~(frames.time_s > row["island_s"])].max(initial=-math.inf)
         return Finding(case, row, "false trip" if outcome.false_trip[0] else None, float(severity), trip_s)

@@ -35,6 +35,8 @@ _LOOKALIKES = str.maketrans("\u0430\u0432\u0441", "abc")
 _UNIT_IN_NAME = re.compile(
     r"(?:[(\[\uff08]\s*([^()\[\]\uff08\uff09]+?)\s*[)\]\uff09]|(?:[_ /,]|\bin )\s*([^\W\d_]+|p\.u\.?))\s*$"
 )
+#: VAkV and IAkA. After a digit, as in VA11kV, it names the bus.
+_JOINED_UNIT = re.compile(r"(?<![a-z])(?:[vu][abcns]{1,2}[w-z]?(kv)|i[abcng][w-z]?(ka))$", re.I)
 _TIME_NAME = re.compile(
     r"t|x|times|timestamp|time stamp|tout|tnow|domain|seconds|tempo|temps|tiempo|zeit|tijd|tid|czas|\u010das|aika|zaman"
     r"|\u0432\u0440\u0435\u043c\u044f|\w*(时间|時間|时刻|時刻|시간|시각)|(.+[ _:/|.])?time|.+ (tout|t)"
@@ -104,6 +106,8 @@ def unit_of(text: str) -> tuple[Quantity | None, float] | None:
 
 def split_unit(column_name: str) -> tuple[str, str]:
     """Return a table column's name without the unit at its end, and that unit."""
+    if joined := _JOINED_UNIT.search(column_name):
+        return column_name[:-2], joined[1] or joined[2]
     match = _UNIT_IN_NAME.search(column_name)
     if not match or not unit_of(unit := match[1] or match[2]):
         return column_name, ""

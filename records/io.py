@@ -8,8 +8,8 @@ import numpy as np
 
 from .channels.assembly import Choices, build_record
 from .channels.choice import choose_channels
+from .channels.ratings import CREDIBLE_VOLTAGE_PU, first_cycles_kv_and_a, rating_notes, voltage_doubt
 from .channels.time_base import set_time_base
-from .channels.waveforms import steady_start
 from .channels.wiring import Polarity
 from .errors import InputError
 from .formats.comtrade.files import write_comtrade
@@ -17,9 +17,6 @@ from .formats.recognise import recognise_format
 from .formats.text_table import write_csv
 from .record import Record
 from .recording import MAX_FILE_BYTES, Recording
-
-# A measured voltage outside this range of the rated one is a wrong unit or ratio, not a state of the grid.
-_CREDIBLE_PU = (0.25, 2.5)
 
 
 def read_record(
@@ -81,7 +78,10 @@ def assemble(recording: Recording, choices: Choices) -> Record:
     """Return the record in a file's channels. Samples that come from no file start here."""
     chosen = choose_channels(recording, choices.voltage, choices.current, choices.rate_hz)  # Step 3
     samples, rate_hz, status = set_time_base(chosen)  # Step 4
-    return build_record(chosen, samples, rate_hz, choices, status)
+    record = build_record(chosen, samples, rate_hz, choices, status)
+    if not (record.kv or record.mva):
+        return record
+    return replace(record, notes=(*record.notes, *rating_notes(record, *first_cycles_kv_and_a(record))))
 
 
 def writer_for(path: Path) -> Callable[[Path, Record], None]:
@@ -116,17 +116,6 @@ def write_record(path: str | Path, record: Record) -> None:
     writer_for(Path(path))(Path(path), record)
 
 
-def first_cycles_kv_and_a(record: Record) -> tuple[float, float]:
-    """Return the RMS voltage between phases and the RMS current in the first steady, live cycles."""
-    start = steady_start(record.voltage_v, record.sample_rate_hz)
-    between_v = record.voltage_v[start] - np.roll(record.voltage_v[start], 1, axis=1)
-    voltage_v, current_a = (
-        np.sqrt(np.mean(x[np.isfinite(x)].astype(float) ** 2)) if np.isfinite(x).any() else 0
-        for x in (between_v, record.current_a[start])
-    )
-    return float(voltage_v / 1e3), float(current_a)
-
-
 def assume_ratings(record: Record, needs_mva: bool = True) -> Record:
     """Fill in a record's missing ratings, by taking its first steady cycles as 1 pu.
 
@@ -140,19 +129,17 @@ def assume_ratings(record: Record, needs_mva: bool = True) -> Record:
     Returns
     -------
     Record
-        The same samples with `kv` and `mva`, and a note for each that was assumed.
+        The same samples with `kv` and `mva`, and a note for each that was assumed or that the samples put in doubt.
     """
     measured_kv, current_a = first_cycles_kv_and_a(record)
-    kv, mva, notes = record.kv, record.mva, list(record.notes)
+    kv, mva, notes = record.kv, record.mva, [*record.notes, *rating_notes(record, measured_kv, current_a)]
     if kv is None:
         kv = measured_kv
         notes.append(f"No --kv is given, so the first steady cycles' {kv:.4g} kV is 1 pu.")
-    elif kv > 0 and not _CREDIBLE_PU[0] < measured_kv / kv < _CREDIBLE_PU[1]:
-        raise InputError(
-            f"has {measured_kv:.4g} kV, and the rating is {kv:g} kV. Give --kv in the record's terms, or drop it."
-        )
+    elif kv > 0 and not CREDIBLE_VOLTAGE_PU[0] < measured_kv / kv < CREDIBLE_VOLTAGE_PU[1]:
+        raise InputError(voltage_doubt(kv, measured_kv))
     if mva is None:
         mva = 3**0.5 * measured_kv * current_a / 1e3 or 1.0
         if needs_mva and record.has_current:
             notes.append(f"No --mva is given, so the generator is taken to run at its rating, {mva:.4g} MVA.")
-    return replace(record, kv=kv, mva=mva, notes=tuple(notes))
+    return replace(record, kv=kv, mva=mva, notes=tuple(dict.fromkeys(notes)))

@@ -68,6 +68,10 @@ class Recording:
         Volts or amperes in one of a channel that has no unit.
     may_be_rms : bool
         Whether the format leaves open that the waves were scaled down, to peak at their RMS values.
+    may_be_kv : bool
+        Whether it leaves open that voltages without a unit are in kV.
+    likely_kv : tuple of float
+        The voltages between phases that the recorder's settings may stand for. They help to settle those two.
     start_time : datetime or None
         The date and time of the first row.
     """
@@ -84,6 +88,8 @@ class Recording:
     may_be_rms: bool = False
     start_time: datetime | None = None
     status: StatusSource | None = None
+    may_be_kv: bool = False
+    likely_kv: tuple[float, ...] = ()
 
 
 def rows_in_block(columns: int) -> int:

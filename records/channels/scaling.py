@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,14 @@ _INCREDIBLE_PEAK = 2.5e6
 _LARGEST_STEADY_PU = 3.0
 #: A steady voltage in per unit of the RMS value peaks within these, and one in per unit of the peak near 1.
 _RMS_BASE_PEAKS = (1.25, 1.57)
+#: No three-phase grid has less between its phases.
+_LOWEST_KV = 0.09
+_NEAR = 0.08
+#: Common system voltages between phases, in grids of 50 Hz and then of 60 Hz.
+_STANDARD_KV = (
+    *(0.11, 0.4, 0.69, 3.3, 6, 6.6, 10, 11, 15, 20, 22, 33, 66, 110, 132, 220, 400),
+    *(0.12, 0.208, 0.48, 0.6, 2.4, 4.16, 12.47, 13.2, 13.8, 24.94, 27.6, 34.5, 46, 69, 115, 138, 230, 345, 500),
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,8 @@ def find_scales(
     channels = [recording.channels[each.indices[0]] for each in sets]
     peaks = [_peak(part) for part in np.hsplit(start, len(sets))]
     channel_peak = peaks[0] * (math.sqrt(3) if sets[0].is_line_to_line else 1)
-    is_unmarked = not channels[0].unit and _looks_per_unit(channel_peak, kv, recording.unitless_size)
+    may_be_per_unit = not (channels[0].unit or recording.may_be_kv)
+    is_unmarked = may_be_per_unit and _looks_per_unit(channel_peak, kv, recording.unitless_size)
     factors: list[float | None] = []  # None stands for per unit.
     notes: list[str] = []
     for channel, peak, symbol in zip(channels, peaks, "VA", strict=False):
@@ -45,9 +55,11 @@ def find_scales(
         else:
             factors.append(_factor(channel, peak, recording.unitless_size, symbol, notes))
     voltage, current = [*factors, 1.0][:2]
+    if voltage and recording.may_be_kv and not channels[0].unit:
+        voltage = _kv_factor(peaks[0] * math.sqrt(1.5) / 1e3, [kv] if kv else recording.likely_kv, notes)
     measured_kv = peaks[0] * (voltage or 0) * math.sqrt(1.5) / 1e3
     if voltage and current:
-        to_peak = _rms_factor(measured_kv, kv, notes) if recording.may_be_rms else 1.0
+        to_peak = _rms_factor(measured_kv, kv, recording.likely_kv, notes) if recording.may_be_rms else 1.0
         return Scales(voltage * to_peak, current * to_peak, kv, mva, notes)
 
     if kv is None and not voltage:
@@ -67,13 +79,38 @@ def find_scales(
     return Scales(voltage or to_peak * base_v, current or to_peak * rated.current_a, kv, mva, notes)
 
 
-def _rms_factor(measured_kv: float, kv: float | None, notes: list[str]) -> float:
-    if kv is None:
-        notes.append("The values are taken as true peaks. A filtered report's are 29% lower: give --kv, which tells.")
-    elif 0.9 * kv < math.sqrt(2) * measured_kv < 1.1 * kv:
+def _kv_factor(written_kv: float, rated_kv: Sequence[float], notes: list[str]) -> float:
+    """Return 1000 if voltages without a unit are in kV, and else 1."""
+    is_kv = written_kv < _LOWEST_KV
+    if rated_kv:
+        is_kv = _distance(1e3 * written_kv, rated_kv) < _distance(written_kv, rated_kv)
+    notes.append(f"The voltages have no unit, and are read in {'kV' if is_kv else 'V'}. If that is wrong, give --kv.")
+    return 1e3 if is_kv else 1.0
+
+
+def _rms_factor(written_kv: float, kv: float | None, likely_kv: Sequence[float], notes: list[str]) -> float:
+    """Return the square root of 2 if the waves peak at their RMS values, and else 1."""
+    raised_kv = math.sqrt(2) * written_kv
+    if kv is not None:
+        if not 0.9 * kv < raised_kv < 1.1 * kv:
+            return 1.0
         notes.append("By --kv the report is filtered, with RMS values for peaks, so it was multiplied by 1.414.")
         return math.sqrt(2)
-    return 1.0
+    levels_kv, source = likely_kv, "the relay's VNOM and PTR"
+    if min(_distance(written_kv, levels_kv), _distance(raised_kv, levels_kv)) > _NEAR:
+        levels_kv, source = _STANDARD_KV, "the nearest standard voltage"
+    is_rms = _distance(raised_kv, levels_kv) < _distance(written_kv, levels_kv)
+    notes.append(
+        f"The report has {written_kv:.4g} kV if its values are true peaks, and {raised_kv:.4g} kV if they are scaled "
+        f"to RMS, as a filtered report's are. By {source}, {raised_kv if is_rms else written_kv:.4g} kV is taken. "
+        "To settle it, give --kv."
+    )
+    return math.sqrt(2) if is_rms else 1.0
+
+
+def _distance(kv: float, levels_kv: Sequence[float]) -> float:
+    """Return how far `kv` is from the nearest level, as the logarithm of their ratio."""
+    return min((abs(math.log(kv / level)) for level in levels_kv if kv > 0 and level > 0), default=math.inf)
 
 
 def _peak(phases: np.ndarray) -> float:

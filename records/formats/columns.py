@@ -49,7 +49,6 @@ def table_recording(
     time = _time_column(channels, first_rows, tables)
     if time is not None and not is_time_name(split_unit(channels[time].name)[0]):
         notes.append(f"The column '{channels[time].name}' is taken as the time.")
-    start_time = None if time is None else from_unix_time(first_rows[0, time])
     if time is None and clock is not None:
         time = clock
         channels[time] = Channel(channels[time].name, "s")
@@ -60,6 +59,7 @@ def table_recording(
 
     unit = None if time is None else unit_of(channels[time].unit)
     time_unit_s = unit[1] if unit and unit[0] == "time" else None
+    start_time = None if time is None else from_unix_time(first_rows[:, time], time_unit_s)
     columns = [k for k, channel in enumerate(channels) if k != time and _may_be_status(channel, first_rows[:, k])]
     status = StatusSource([channels[k].name for k in columns], partial(_status_blocks, states or tables, columns))
     return Recording(channels, blocks, time_unit_s, time is not None, notes=notes, start_time=start_time, status=status)

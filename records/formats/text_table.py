@@ -6,6 +6,7 @@ from datetime import datetime
 from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -127,7 +128,8 @@ def _parse_block(lines: list[str], layout: Layout, columns: Sequence[int]) -> np
         lines = text.replace(",", ".").split("\n")
     if is_blank(text):
         return None
-    load = partial(np.loadtxt, lines, comments=None, ndmin=2, converters=dict(layout.converters))
+    converters: dict[Any, Any] = dict(layout.converters)
+    load = partial(np.loadtxt, lines, comments=None, ndmin=2, converters=converters)
     try:
         if layout.separator:
             return load(delimiter=layout.separator, usecols=columns, quotechar='"')

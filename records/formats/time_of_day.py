@@ -64,11 +64,13 @@ def _zone(text: str | None) -> tzinfo | None:
     return datetime.strptime(text, "%z").tzinfo if text[0] in "+-" else UTC
 
 
-def from_unix_time(count: float) -> datetime | None:
-    """Return the time in UTC, if `count` is the seconds, or the ms, us or ns, from 1970 to a recent day."""
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if _UNIX_RANGE_S[0] < count / per_second < _UNIX_RANGE_S[1]:
-            return datetime.fromtimestamp(count / per_second, UTC)
+def from_unix_time(times: np.ndarray, unit_s: float | None) -> datetime | None:
+    """Return the first of a record's `times` in UTC, if they count from 1970 to a recent day."""
+    # Samples are not whole seconds apart, so whole numbers of that size are some other counter's.
+    possible_s = [1.0, 1e-3, 1e-6] if (times % 1 > 0).any() else [1e-3, 1e-6]
+    for each_s in [unit_s] if unit_s else possible_s:
+        if _UNIX_RANGE_S[0] < times[0] * each_s < _UNIX_RANGE_S[1]:
+            return datetime.fromtimestamp(times[0] * each_s, UTC)
     return None
 
 

@@ -1,6 +1,7 @@
 import struct
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 import comtrade
 import numpy as np
@@ -312,3 +313,67 @@ def test_skews_are_taken_out(tmp_path_factory, assert_matches, skews_us, is_betw
     for skew_us in skews_us:
         cfg = cfg.replace(",0,0,-32767", f",0,{skew_us}.0,-32767", 1)
     assert_matches(read(tmp_path_factory.mktemp("r"), cfg, data(values=values)), RECORD, 3e-4)
+
+
+@pytest.mark.parametrize("form", ["BINARY", "FLOAT32"])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 18, 22, 30, 34, 512])
+def test_stray_bytes_before_the_first_row_are_skipped(tmp_path, form, count):
+    for stray, stamps in ((np.random.default_rng(count).bytes(count), None), (bytes(count), np.arange(600))):
+        record = read(tmp_path, config(form), stray + data(form, stamps=stamps))
+        assert_is_the_record(record)
+        assert f"begin with {count} stray byte(s)" in record.notes[0]
+
+
+@pytest.mark.parametrize(("row", "surplus"), [(100, 3), (300, -5), (590, 1), (50, 22), (200, -1), (30, 44)])
+def test_rows_are_found_again_after_stray_or_missing_bytes(tmp_path, row, surplus):
+    content, at = data("BINARY"), 22 * row + 11
+    damage = content[:at] + b"\xee" * max(surplus, 0) + content[at - min(surplus, 0) :]
+    record = read(tmp_path, config("BINARY"), damage)
+    np.testing.assert_allclose(record.voltage_v, RECORD.voltage_v, atol=5)
+    assert "stray or missing bytes" in record.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_bytes_added_or_lost_anywhere_leave_the_true_samples(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("islanding.records.formats.comtrade.rows.rows_in_block", lambda _: 250)
+    rng, content = np.random.default_rng(seed), data("BINARY")
+    at = 22 * rng.choice([1, 3, 120, 248, 250, 499, 596, 598]) + rng.integers(22)
+    added, lost = rng.permutation([rng.integers(1, 22), 0])
+    record = read(tmp_path, config("BINARY"), content[:at] + rng.bytes(added) + content[at + lost :])
+    first = round((record.start_time - datetime(2020, 2, 1, 3, 4, 5)).total_seconds() * 2000)
+    assert len(record.voltage_v) > 590
+    np.testing.assert_allclose(record.voltage_v, RECORD.voltage_v[first:][: len(record.voltage_v)], atol=5)
+
+
+def test_a_counter_that_sticks_is_no_damage(tmp_path):
+    assert_is_the_record(read(tmp_path, config("BINARY"), data("BINARY", numbers=np.minimum(np.arange(1, 601), 255))))
+
+
+def test_without_sample_numbers_the_stamps_show_the_rows_or_the_record_is_refused(tmp_path):
+    zeros = [0] * 600
+    assert_is_the_record(read(tmp_path, config("BINARY"), b"ab" + data("BINARY", numbers=zeros)))
+    assert_is_the_record(read(tmp_path, config("BINARY"), data("BINARY", numbers=zeros, stamps=zeros)))
+    with pytest.raises(InputError, match="sample numbers do not count up"):
+        read(tmp_path, config("BINARY"), b"ab" + data("BINARY", numbers=zeros, stamps=zeros))
+    with pytest.raises(InputError, match="cease to count up after row 300"):
+        read(tmp_path, config("BINARY"), data("BINARY")[: 22 * 300] + np.random.default_rng(0).bytes(6600))
+
+
+@pytest.mark.parametrize("form", ["ASCII", "BINARY"])
+def test_a_repeated_row_is_dropped_and_rows_out_of_order_are_refused(tmp_path, form):
+    def rows(order):
+        return config(form, rates=("1", f"2000,{len(order)}")), data(form, VALUES[order], 500 * order, order + 1)
+
+    assert_is_the_record(read(tmp_path, *rows(np.r_[:301, 300:600])))
+    with pytest.raises(InputError, match="go back from 400 to 201"):
+        read(tmp_path, *rows(np.r_[:200, 300:400, 200:300, 400:600]))
+
+
+@pytest.mark.parametrize("tail", ["", ",1,1,P"])
+@pytest.mark.parametrize("form", ["Bay 2, {}", '"North, 11 kV, {}"'])
+def test_commas_in_channel_names(tmp_path, tail, form):
+    record = read(tmp_path, config(names=[form.format(name) for name in NAMES], tail=tail), data())
+    assert_is_the_record(record)
+    assert record.voltage_names[0] == form.format("UA").strip('"')
+    with pytest.raises(InputError, match="14 fields"):
+        read(tmp_path, config().replace("0.5,", "0,5,"), data())

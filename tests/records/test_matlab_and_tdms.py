@@ -160,3 +160,18 @@ def test_a_damaged_file_and_a_missing_extra_are_told_apart(tmp_path, monkeypatch
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=f"pip install {library}$"):
         read_record(tmp_path / name)
+
+
+@pytest.mark.parametrize("spare_shape", [(1, 100_000), (1, 400_000_000), (3, 2_000_000), (5000, 5000)])
+@pytest.mark.parametrize("large_values", [100, 1 << 20])
+def test_other_fields_of_any_size_are_passed_over(tmp_path, monkeypatch, assert_matches, spare_shape, large_values):
+    monkeypatch.setattr("islanding.records.formats.matlab.variables._LARGE_VALUES", large_values)
+    record = synthetic(50, rate_hz=2000, duration_s=0.1)
+    fields = {"t": record.time_s, "Vabc": record.voltage_v, "Iabc": record.current_a}
+    with h5py.File(tmp_path / "new.mat", "w") as file:
+        for name, values in fields.items():
+            file[f"rec/{name}"] = values.T
+        file.create_dataset("rec/spare", spare_shape, "f8", chunks=True)
+    assert_matches(read_record(tmp_path / "new.mat"), record)
+    savemat(tmp_path / "old.mat", fields | {"spare": np.zeros(5000)})
+    assert_matches(read_record(tmp_path / "old.mat"), record)

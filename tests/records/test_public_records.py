@@ -85,3 +85,18 @@ def test_one_operating_point_in_many_guises(name):
 def test_an_island_that_runs_far_off_is_judged_by_its_start():
     record = assume_ratings(ReadOptions().read(shared("field/pv_island_0042.parquet")))
     assert (record.nominal_hz, record.kv) == (60, pytest.approx(0.48, rel=0.05))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sel_vakv.cev",
+        "sel_16_filtered.cev",
+        "struct_large_v73.mat",
+        "struct_longer_field_v73.mat",
+        "comma_in_channel_name.cfg",
+    ],
+)
+def test_the_same_point_in_files_that_a_release_got_wrong(name):
+    record = ReadOptions().read(shared(f"failing/831df37/records/{name}"))
+    assert first_cycles_kv_and_a(record) == pytest.approx((11, 108.2), rel=0.002)

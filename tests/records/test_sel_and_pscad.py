@@ -49,6 +49,9 @@ REPORTS = {
     "filtered": (32, report(4, 0.5**0.5), {}),
     "filtered at 8": (32, report(8, 0.5**0.5), {}),
     "filtered at 16": (16, report(16, 0.5**0.5), {"kv": 10}),
+    "filtered at 16, no rating": (16, report(16, 0.5**0.5), {}),
+    "joined unit": (32, report(4, 0.5**0.5, names=NAMES.replace("(kV)", "kV")), {}),
+    "no unit": (16, report(names=NAMES.replace("(kV)", "")), {}),
     "terminals": (16, report(names=NAMES.replace('A"', 'AW"').replace('B"', 'BW"').replace('IC"', 'ICW"')), {}),
     "one frequency": (16, report(names=NAMES.replace("FREQ", "X")), {}),
     "secondary": (16, report(scale=0.1, labels=',"PRIM_VAL","CTR","PTR"', values=',"NO",10,10'), {}),
@@ -86,6 +89,20 @@ def test_a_row_that_fails_its_checksum_is_not_believed(tmp_path):
     assert np.abs(record.current_a).max() == pytest.approx(50 * np.sqrt(2 / 3), rel=1e-3)
     assert "1 row(s) fail their checksum and are left out, from line 51" in " ".join(record.notes)
     assert "2 events" in " ".join(record.notes)
+
+
+@pytest.mark.parametrize("settings", [b"PTR = 120.00 VNOM = 67.00", b"PTR := 120 VNOM := 116"])
+def test_the_relays_settings_outweigh_a_standard_voltage(tmp_path, settings):
+    record = assume_ratings(read_report(tmp_path, report().replace(b"CTR = 120", settings)))
+    assert record.kv == pytest.approx(10 * np.sqrt(2), rel=1e-3)
+    assert "By the relay's VNOM and PTR, 14.14 kV is taken" in " ".join(record.notes)
+
+
+@pytest.mark.parametrize("name", ["r.cev", "r.txt", "r.eve"])
+def test_a_plain_report_is_refused_with_advice(tmp_path, name):
+    head = b"TIE  Date: 03/02/24  Time: 10:00:00.100\n\nFID=SEL-351-R1\n\n  IA  IB  IC  VA  VB  VC\n"
+    with pytest.raises(InputError, match=r"plain-text event report.* CEV command"):
+        read_report(tmp_path, head + b"  1  2  3  4  5  6\n" * 40, name)
 
 
 RUN = synthetic(50, 0.2, rate_hz=2000, duration_s=0.1)

@@ -135,6 +135,7 @@ CLOCKS = {
         START.replace(microsecond=0),
     ),
     "broken beside seconds": ({"clock": ["2024-13-45 10:00:00.5"] * 599 + ["?!"], "t": ROWS / 2000}, None),
+    "uptime": ({"time": 1_500_000_000 + 500 * ROWS}, None),
     "unix": ({"time": (START.replace(tzinfo=UTC).timestamp() + ROWS / 2000).round(6)}, START.replace(tzinfo=UTC)),
 }
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...errors import InputError
 from .config import Config
 
 
@@ -10,6 +11,7 @@ class Clock:
 
     def __init__(self, config: Config, notes: list[str]) -> None:
         self._config, self._notes, self._rows, self._time_s = config, notes, 0, 0.0
+        self._counted_rows = 0
         self._last: np.ndarray | None = None
 
     def times_s(self, numbers: np.ndarray, stamps: np.ndarray) -> np.ndarray:
@@ -18,10 +20,14 @@ class Clock:
         before = np.array([numbers[0] - 1, stamps[0]]) if self._last is None else self._last
         skips, ticks = np.diff(numbers, prepend=before[0]), np.diff(stamps, prepend=before[1])
         self._last = np.array([numbers[-1], stamps[-1]])
+        self._counted_rows += np.count_nonzero(skips == 1)
+        is_counted = bool(self._counted_rows > 0.9 * (self._rows + len(numbers)))
         if self._config.rates:
-            steps_s = self._steps_by_rate(skips, ticks * self._config.stamp_s, is_first)
+            steps_s = self._steps_by_rate(skips, ticks * self._config.stamp_s, is_first, is_counted)
         else:
             steps_s = self._unwrapped(ticks, stamps) * self._config.stamp_s
+        if is_counted:
+            steps_s[self._repeated_rows(numbers, skips, ticks)] = 0
         if is_first:
             steps_s[0] = 0
         self._rows += len(numbers)
@@ -30,14 +36,26 @@ class Clock:
         self._time_s = times_s[-1]
         return times_s.astype(float)
 
-    def _steps_by_rate(self, skips: np.ndarray, stamped_s: np.ndarray, is_first: bool) -> np.ndarray:
+    def _repeated_rows(self, numbers: np.ndarray, skips: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+        """Tell the rows that repeat the one before. A number that goes further back must restart the count."""
+        is_stalled = ~(ticks > 0)
+        is_back = is_stalled & (skips < 0) & (numbers > 1)
+        if is_back.any():
+            k = int(np.argmax(is_back))
+            raise InputError(
+                f"its data's sample numbers go back from {numbers[k] - skips[k]:.0f} to {numbers[k]:.0f} at row "
+                f"{self._rows + k + 1}. Sort the rows and remove those that repeat, or export it again."
+            )
+        return is_stalled & (skips == 0)
+
+    def _steps_by_rate(self, skips: np.ndarray, stamped_s: np.ndarray, is_first: bool, is_counted: bool) -> np.ndarray:
         """Lengthen the steps where sound time stamps or sample numbers show that rows are missing."""
         rates_hz, lasts = np.transpose(self._config.rates)
         segments = np.searchsorted(np.maximum.accumulate(lasts), self._rows + 1 + np.arange(len(skips)))
         steps_s = 1 / rates_hz[np.minimum(segments, len(rates_hz) - 1)]
         # Writers disagree on the step between two rates, so the table has the last word there.
         at_change = np.diff(steps_s, prepend=steps_s[0]) != 0
-        by_number_s = steps_s * np.where(skips > 1, skips, 1) if np.mean(skips == 1) > 0.9 else steps_s
+        by_number_s = steps_s * np.where(skips > 1, skips, 1) if is_counted else steps_s
         if is_first:
             self._note_other_rate(stamped_s[1:], by_number_s[1:])
         if np.mean(np.abs(stamped_s - steps_s) < 0.3 * steps_s) <= 0.9:

@@ -17,6 +17,9 @@ FORMATS = ("ASCII", *BINARY_TYPES)
 # The library refuses or misreads many dates, so it is not shown the file's.
 _ANY_DATE = "01/01/2000,00:00:00.000000"
 _ANALOG_DEFAULTS = ("0", "", "", "", "", "1", "0", "0", "0", "0", "1", "1", "?")
+#: Stands for a comma within a field, while the library splits the line.
+_INNER_COMMA = "\ue000"
+_PHASE = re.compile(r"\s*(L?[ABCNRSTUVWYEG0-3]){0,2}\s*", re.I)
 _MAX_RATES = 10_000
 #: No multiplexer takes this long. A larger skew is something else in that field.
 _LONGEST_SKEW_S = 0.01
@@ -108,15 +111,16 @@ def parse_config(text: str) -> Config:
 def _channel(analog: comtrade.AnalogChannel, ratio: float, is_counted: bool) -> Channel:
     # A gain of exactly 1 in an ASCII file goes with values that have decimals.
     count = abs(analog.a) * ratio if is_counted and analog.a != 1 else 0.0
+    name, circuit = (text.replace(_INNER_COMMA, ",") for text in (analog.name, analog.ccbm))
     skew_s, notes = analog.skew * 1e-6, []
     if abs(skew_s) > _LONGEST_SKEW_S:
-        notes.append(f"The skew of {analog.name}, {skew_s:g} s, is not credible and is ignored.")
+        notes.append(f"The skew of {name}, {skew_s:g} s, is not credible and is ignored.")
         skew_s = 0.0
     if analog.pors.upper().startswith("S") and not (analog.primary > 0 and analog.secondary > 0):
-        notes.append(f"{analog.name} is a secondary value with no usable ratio, and is read as it is.")
+        notes.append(f"{name} is a secondary value with no usable ratio, and is read as it is.")
     elif not analog.pors.upper().startswith(("P", "S")) and analog.primary != analog.secondary:
-        notes.append(f"{analog.name} is marked neither P nor S, so its ratio is ignored.")
-    return Channel(analog.name, analog.uu, analog.ph, analog.ccbm, count, ratio, skew_s, " ".join(notes))
+        notes.append(f"{name} is marked neither P nor S, so its ratio is ignored.")
+    return Channel(name, analog.uu, analog.ph, circuit, count, ratio, skew_s, " ".join(notes))
 
 
 def _ratio(channel: comtrade.AnalogChannel) -> float:
@@ -126,7 +130,8 @@ def _ratio(channel: comtrade.AnalogChannel) -> float:
 
 def _mended_analog(lines: "_Lines") -> str:
     """Return the line with all 13 fields. The 1991 form has 10, and any form leaves some empty."""
-    fields = [field.strip() for field in lines.take("an analog channel").rstrip(", \t").split(",")]
+    fields = _rejoined(lines.take("an analog channel").rstrip(", \t").split(","))
+    fields = [field.strip() for field in fields]
     if not 7 <= len(fields) <= 13:
         raise lines.error(f"has {len(fields)} fields, and an analog channel has 10 or 13")
     fields = [field or default for field, default in zip(fields + [""] * 13, _ANALOG_DEFAULTS, strict=False)]
@@ -134,6 +139,23 @@ def _mended_analog(lines: "_Lines") -> str:
         if _number(field) is None:
             raise lines.error(f"has '{field[:20]}' where a number belongs")
     return ",".join(["0", *fields[1:]])
+
+
+def _rejoined(fields: list[str]) -> list[str]:
+    """Put together a name or a circuit that has commas. The unit's place is counted from the line's end."""
+    for after_unit in (8, 7, 5):
+        unit = len(fields) - after_unit - 1
+        if unit <= 4:
+            continue
+        numbers = [field for field in fields[unit + 1 : unit + 8] if field.strip()]
+        is_unit = _number(fields[unit]) is None and (fields[unit].strip() or len(fields) > 13)
+        if is_unit and _number(fields[unit + 1]) is not None and None not in map(_number, numbers):
+            phase = next((k for k in range(unit - 2, 1, -1) if _PHASE.fullmatch(fields[k])), unit - 2)
+            name, circuit = (
+                _INNER_COMMA.join(part).strip(' "') for part in (fields[1:phase], fields[phase + 1 : unit])
+            )
+            return [fields[0], name, fields[phase], circuit, *fields[unit:]]
+    return fields
 
 
 def _status_name(line: str) -> str:

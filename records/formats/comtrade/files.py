@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -52,9 +52,16 @@ def read_comtrade(path: Path) -> Recording:
         kv=kv,
         mva=mva,
         notes=notes,
-        start_time=config.start_time,
+        start_time=_start_time(config, data_file),
         status=status,
     )
+
+
+def _start_time(config: Config, data: DataFile) -> datetime | None:
+    if config.start_time is None or not data.lost_rows:
+        return config.start_time
+    rate_hz = config.rates[0][0] if config.rates else 0
+    return config.start_time + timedelta(seconds=data.lost_rows / rate_hz) if rate_hz >= 1 else None
 
 
 def _sections(path: Path) -> tuple[bytes, bytes, Path, int]:

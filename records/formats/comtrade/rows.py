@@ -11,11 +11,13 @@ import numpy as np
 from ...errors import InputError
 from ...recording import rows_in_block
 from .config import BINARY_TYPES, Config
+from .framing import SURE_STEPS, counting_end, counting_start, find_rows
 
 NO_STAMP = 0xFFFFFFFF
 _PADDING = b"\0\x1a\r\n "
 _TEXT_PADDING = " \t\n\x1a\0\xef\xbb\xbf"
-_PROBED_ROWS = 200
+_ROWS_AHEAD = 200
+_MOST_BREAKS = 100
 _CUT_OFF = "The data end in the middle of a row, which is not read."
 
 #: Sample numbers, time stamps and the chosen channels' raw values.
@@ -29,6 +31,10 @@ class DataFile:
     path: Path
     offset: int
     row_bytes: int
+    #: How many binary rows should have sample numbers that count up.
+    counted_rows: float = 0
+    #: How many of the record's first rows were lost among stray bytes.
+    lost_rows: int = 0
 
     def rows(self, config: Config, chosen: Sequence[int], notes: list[str]) -> Iterator[Rows]:
         if self.row_bytes:
@@ -37,14 +43,45 @@ class DataFile:
 
     def binary_tables(self, notes: list[str]) -> Iterator[np.ndarray]:
         """Yield the whole rows as bytes, in blocks of shape (n_rows, row_bytes)."""
+        size, start, done, breaks = self.row_bytes, self.offset, 0, []
+        most = rows_in_block(size // 4)
         with self.path.open("rb") as stream:
-            stream.seek(self.offset)
-            while content := stream.read(self.row_bytes * rows_in_block(self.row_bytes // 4)):
-                count = len(content) // self.row_bytes
-                if content[count * self.row_bytes :].strip(_PADDING):
+            stream.seek(start)
+            # The rows beyond the block show whether its last ones are sound.
+            while content := stream.read(size * (most + _ROWS_AHEAD)):
+                count, used = min(len(content) // size, most), size * most
+                if found := self._break_in(content, most, done):
+                    count, used = found
+                    breaks.append(done + count)
+                elif len(content) < used and content[count * size :].strip(_PADDING):
                     notes.append(_CUT_OFF)
-                if count := min(count, -(-len(content.rstrip(_PADDING)) // self.row_bytes)):
-                    yield np.frombuffer(content, np.uint8, count * self.row_bytes).reshape(count, -1)
+                if count := min(count, -(-len(content[: count * size].rstrip(_PADDING)) // size)):
+                    yield np.frombuffer(content, np.uint8, count * size).reshape(count, size)
+                if len(breaks) > _MOST_BREAKS:
+                    raise InputError(f"its data's rows break off in over {_MOST_BREAKS} places. Export it again.")
+                start, done = stream.seek(start + used), done + count
+        if breaks:
+            notes.append(
+                f"The data have stray or missing bytes in {len(breaks)} place(s), first after row {breaks[0]}. "
+                "The rows were found again by their sample numbers, and the damaged ones are left out."
+            )
+
+    def _break_in(self, content: bytes, most: int, done: int) -> tuple[int, int] | None:
+        """Return the count of sound rows, and the byte at which rows go on, if they break off in the first `most`."""
+        size = self.row_bytes
+        is_cut = len(content) % size > 0
+        end = counting_end(content.rstrip(_PADDING), size, is_cut) if self.counted_rows else None
+        if end is None or end >= most or done + end + 1 >= self.counted_rows:
+            return None
+        resumed = counting_start(content[end * size + 1 :], size)
+        if resumed is not None:
+            return end, end * size + 1 + resumed
+        if len(content) // size - end <= 2 * SURE_STEPS:
+            return end, len(content)
+        raise InputError(
+            f"its data's sample numbers cease to count up after row {done + end + 1}, and no more rows can be found. "
+            "Export it again, or declare only that many samples in the .cfg."
+        )
 
     def filled_lines(self) -> Iterator[str]:
         return filter(None, (line.strip(_TEXT_PADDING) for line in self._lines()))
@@ -62,7 +99,14 @@ class DataFile:
 
 
 def open_data(config: Config, path: Path, offset: int, notes: list[str]) -> DataFile:
-    return DataFile(path, offset, 0 if config.format == "ASCII" else _row_bytes(config, path, offset, notes))
+    if config.format == "ASCII":
+        return DataFile(path, offset, 0)
+    stray, row_bytes, is_counted = find_rows(config, path, offset, notes)
+    if not is_counted:
+        return DataFile(path, offset + stray, row_bytes)
+    [number] = np.fromfile(path, "<u4", 1, offset=offset + stray).tolist()
+    lost_rows = number - 1 if stray and 1 < number <= stray // row_bytes + 2 else 0
+    return DataFile(path, offset + stray, row_bytes, config.declared_samples or np.inf, lost_rows)
 
 
 def with_last_samples(config: Config, data: DataFile, notes: list[str]) -> Config:
@@ -78,40 +122,6 @@ def with_last_samples(config: Config, data: DataFile, notes: list[str]) -> Confi
     notes.append("Each sample rate gives its own count of samples, not the last one's number, and is read so.")
     rates = [(rate_hz, last) for (rate_hz, _), last in zip(config.rates, accumulate(numbers), strict=True)]
     return replace(config, rates=rates, declared_samples=sum(numbers))
-
-
-def _row_bytes(config: Config, path: Path, offset: int, notes: list[str]) -> int:
-    """Return the rows' true length. A wrong one would turn every sample into noise that may pass for a wave."""
-    values_end, declared = config.values_end, config.row_bytes
-    lengths = sorted(range(10, 2 * declared + 64), key=lambda length: abs(length - declared))
-    with path.open("rb") as stream:
-        stream.seek(offset)
-        head = np.frombuffer(stream.read(_PROBED_ROWS * max(lengths)), np.uint8)
-    found = next((length for length in lengths if _counts_up(head, length)), None)
-    if found is None and config.declared_samples:
-        # Without sample numbers, only the file's size tells.
-        length, rest = divmod(path.stat().st_size - offset, config.declared_samples)
-        found = length if not rest and length in lengths and not length % 2 else None
-    if found in (None, declared):
-        return declared
-
-    mismatch = f"rows have {found} bytes, and the .cfg implies {declared}"
-    surplus = _first_rows(head, found)[:, values_end:]
-    # Status bits seldom change. Bytes that do are samples, so some channel is not where the .cfg puts it.
-    if found < values_end or np.mean((surplus[1:] != surplus[:-1]).any(axis=1)) > 0.2:
-        raise InputError(f"its data's {mismatch}. Check the .cfg's format and channel counts, or export it again.")
-    notes.append(f"The data's {mismatch}. The difference is taken to lie in the status words.")
-    return found
-
-
-def _first_rows(head: np.ndarray, row_bytes: int) -> np.ndarray:
-    count = min(len(head) // row_bytes, _PROBED_ROWS)
-    return head[: count * row_bytes].reshape(count, row_bytes)
-
-
-def _counts_up(head: np.ndarray, row_bytes: int) -> bool:
-    numbers = _first_rows(head, row_bytes)[:, :4].copy().view("<u4").ravel()
-    return len(numbers) > 2 and bool(np.mean(np.diff(numbers) == 1) > 0.7)
 
 
 def _binary_rows(config: Config, table: np.ndarray, chosen: Sequence[int]) -> Rows:
@@ -139,19 +149,24 @@ def _text_rows(config: Config, text: Iterator[str], chosen: Sequence[int], notes
             rows.pop()
             notes.append(_CUT_OFF)
         if rows:
-            if first_line == 1:
-                notes += _width_notes(rows[0][1], width, config.status_count)
             table = _text_table(rows, columns, width)
+            if first_line == 1:
+                notes += _width_notes(rows[0][1], width, config.status_count, table[:, 0])
             values = table[:, 2:]
             is_missing = (values == marks) | ((values == 999999) & (marks == 99999))
             yield table[:, 0], table[:, 1], np.where(is_missing, np.nan, values)
 
 
-def _width_notes(row: str, analog_width: int, status_count: int) -> list[str]:
+def _width_notes(row: str, analog_width: int, status_count: int, numbers: np.ndarray) -> list[str]:
     found, declared = row.rstrip(", ").count(",") + 1, analog_width + status_count
     if found <= declared <= row.count(",") + 1:
         return []
-    return [f"The data's rows have {found} values, and the .cfg implies {declared}. They are read from the left."]
+    mismatch = f"rows have {found} values, and the .cfg implies {declared}"
+    if len(numbers) > 2 and np.mean(np.diff(numbers) == 1) < 0.7:
+        raise InputError(
+            f"its data's {mismatch}, and they start with no sample numbers that count up. Export it again."
+        )
+    return [f"The data's {mismatch}. They are read from the left."]
 
 
 def _text_table(rows: list[tuple[int, str]], columns: list[int], width: int) -> np.ndarray:

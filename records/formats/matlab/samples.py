@@ -1,6 +1,6 @@
 """Find the samples among MATLAB variables: vectors, matrices, and Simulink's arrays and structures with time."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,9 +10,9 @@ import numpy as np
 
 from ...channel_names import is_time_name, meaning_of, split_unit, unit_of
 from ...errors import InputError, listed
-from ...recording import Channel, Recording, check_size
+from ...recording import MAX_CHANNELS, Channel, Recording, check_size
 from ..columns import array_recording
-from .variables import Opaque, load_variables
+from .variables import Opaque, is_stand_in, load_variables
 
 _RATE_NAMES = ("fs", "rate", "sample_rate", "sample_rate_hz", "samplerate", "sampling_rate", "fsample")
 _STEP_NAMES = ("ts", "dt", "sample_time", "sampletime")
@@ -23,21 +23,12 @@ _OBJECT_REMEDY = (
 
 
 def read_mat(path: Path) -> Recording:
-    found = _uniquely_named(list(_vectors(load_variables(path), "")))
-    objects = sorted({value.class_name for value in found.values() if isinstance(value, Opaque)})
-    vectors = {name: value for name, value in found.items() if not isinstance(value, Opaque)}
+    vectors, objects = _read_vectors(path, None)
+    length = _sample_count(vectors)
+    if any(len(vector) == length and is_stand_in(vector) for vector in vectors.values()):
+        check_size(samples=length)
+        vectors, objects = _read_vectors(path, length)
     series = {name: vector for name, vector in vectors.items() if len(vector) > 1}
-    if objects and sum(not is_time_name(name) for name in series) < 2:
-        raise InputError(
-            f"keeps its samples in objects that only MATLAB can open ({listed(objects)}). {_OBJECT_REMEDY}"
-        )
-    if not series:
-        raise InputError("has no vectors of samples. Save time, voltages and currents as plain arrays or structs.")
-
-    values_by_length: Counter[int] = Counter()
-    for name, vector in series.items():
-        values_by_length[len(vector)] += 0 if is_time_name(name) else len(vector)
-    [(length, _)] = values_by_length.most_common(1)
     columns = {name: vector for name, vector in series.items() if len(vector) == length}
     _check_one_clock(columns)
     recording = _with_rate(columns, vectors)
@@ -47,6 +38,40 @@ def read_mat(path: Path) -> Recording:
     if objects:
         notes.append(f"Objects that only MATLAB can open are not read ({listed(objects)}).")
     return replace(recording, notes=notes)
+
+
+def _read_vectors(path: Path, length: int | None) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Return the vectors by name, and the classes of the objects that cannot be opened."""
+    found = _uniquely_named(list(_vectors(load_variables(path, length), "")))
+    objects = sorted({value.class_name for value in found.values() if isinstance(value, Opaque)})
+    vectors = {name: value for name, value in found.items() if not isinstance(value, Opaque)}
+    series = [name for name, vector in vectors.items() if len(vector) > 1]
+    if objects and sum(not is_time_name(name) for name in series) < 2:
+        raise InputError(
+            f"keeps its samples in objects that only MATLAB can open ({listed(objects)}). {_OBJECT_REMEDY}"
+        )
+    if not series:
+        raise InputError(
+            f"has no vectors of samples. Save time, voltages and currents as plain arrays or structs, "
+            f"of up to {MAX_CHANNELS} channels."
+        )
+    return vectors, objects
+
+
+def _sample_count(vectors: dict[str, np.ndarray]) -> int:
+    """Return the length of the vectors that look most like a record. A log may hold longer ones of other things."""
+    names_by_length: dict[int, list[str]] = defaultdict(list)
+    for name, vector in vectors.items():
+        if len(vector) > 1:
+            names_by_length[len(vector)].append(name)
+
+    def likeness(length: int) -> tuple[bool, bool, bool, int]:
+        signals = [name for name in names_by_length[length] if not is_time_name(name)]
+        has_voltages = sum(meaning_of(Channel(name)).quantity == "voltage" for name in signals) >= 2
+        has_time = len(signals) < len(names_by_length[length])
+        return has_voltages, has_voltages and has_time, len(signals) >= 3, length * len(signals)
+
+    return max(names_by_length, key=likeness)
 
 
 def _uniquely_named(found: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -103,7 +128,7 @@ def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | Opaque]]
     elif (array := np.atleast_1d(np.squeeze(value))).dtype.kind in "iuf" and array.size:
         if array.ndim == 1:
             yield name, array
-        elif array.ndim == 2:
+        elif array.ndim == 2 and min(array.shape) <= MAX_CHANNELS:
             yield from _columns(array if array.shape[0] < array.shape[1] else array.T, name)
 
 
@@ -133,10 +158,9 @@ def _with_unit(name: str, unit: Any) -> str:
 
 def _columns(columns: np.ndarray, name: str) -> Iterator[tuple[str, np.ndarray]]:
     """Three columns are phases a, b and c. A first one that only rises is the time, as To File and scopes write it."""
-    check_size(channels=len(columns))
     bare, unit = (name.removesuffix(" (A)"), "A") if name.endswith(" (A)") else split_unit(name)
     ending = f" ({unit})" if unit else ""
-    has_time = bool((columns[0][1:] >= columns[0][:-1]).all() and columns[0][-1] > columns[0][0])
+    has_time = bool(columns[0][-1] > columns[0][0] and (columns[0][1:] >= columns[0][:-1]).all())
     is_counter = has_time and bool((np.diff(columns[0]) == 1).all())
     is_three_phase = len(columns) - has_time == 3
     for k, column in enumerate(columns):

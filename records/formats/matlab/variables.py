@@ -15,6 +15,9 @@ from ...files import read_head
 from ...recording import MAX_SAMPLES
 
 _MAX_VALUES = 8 * MAX_SAMPLES
+#: Larger arrays are read only once they are known to hold the samples.
+_LARGE_VALUES = 1 << 20
+_NUMERIC_CLASSES = ("double", "single", "int16", "int32", "int64")
 _HDF5_MARK, _HDF5_OFFSET = b"\x89HDF", 512
 _MAX_DEPTH = 40
 _REFERENCE_MARK = 0xDD000000
@@ -33,13 +36,24 @@ class Opaque:
     class_name: str
 
 
-def load_variables(path: Path) -> dict[str, Any]:
+def is_stand_in(vector: np.ndarray) -> bool:
+    """Tell the zeros that stand for an array which was not read. They take no memory."""
+    return vector.strides == (0,)
+
+
+def _stand_in(shape: tuple[int, ...], length: int | None) -> np.ndarray | None:
+    is_needed = math.prod(shape) <= _LARGE_VALUES or length in shape
+    return None if is_needed else np.broadcast_to(0.0, shape).squeeze()
+
+
+def load_variables(path: Path, length: int | None = None) -> dict[str, Any]:
+    """Return the variables, with a stand-in for each large array that does not have `length` samples."""
     head = read_head(path, _HDF5_OFFSET + len(_HDF5_MARK))
     is_hdf5 = head.startswith((b"MATLAB 7.3", _HDF5_MARK)) or head[_HDF5_OFFSET:] == _HDF5_MARK
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _Hdf5Reader().variables(path) if is_hdf5 else _classic_variables(path)
+            return _Hdf5Reader(length).variables(path) if is_hdf5 else _classic_variables(path, length)
     except InputError:
         raise
     except Exception as error:  # both libraries raise all kinds on a damaged file
@@ -51,16 +65,21 @@ def _check_count(values: int) -> None:
         raise InputError(f"holds {values} values, and the limit is {_MAX_VALUES}. Save only what you need.")
 
 
-def _classic_variables(path: Path) -> dict[str, Any]:
+def _classic_variables(path: Path, length: int | None) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     try:
-        _check_count(sum(math.prod(shape) for _, shape, _ in whosmat(path)))
+        listing = whosmat(path)
     except TypeError:
         # An object has no shape to list. Such a file is no larger than its compressed size allows.
         _check_count(path.stat().st_size)
-    variables = loadmat(path, simplify_cells=True)
-    return {name: _python_value(value) for name, value in variables.items() if not name.startswith("__")}
+        listing = []
+    stand_ins = {name: _stand_in(shape, length) for name, shape, kind in listing if kind in _NUMERIC_CLASSES}
+    unread = {name: stand_in for name, stand_in in stand_ins.items() if stand_in is not None}
+    _check_count(sum(math.prod(shape) for name, shape, _ in listing if name not in unread))
+    wanted = [name for name, _, _ in listing if name not in unread] if unread else None
+    variables = loadmat(path, simplify_cells=True, variable_names=wanted)
+    return {name: _python_value(value) for name, value in variables.items() if not name.startswith("__")} | unread
 
 
 def _python_value(value: Any) -> Any:
@@ -79,7 +98,8 @@ def _python_value(value: Any) -> Any:
 class _Hdf5Reader:
     """Version 7.3 is HDF5: structs are groups, cells hold references, and arrays have their axes reversed."""
 
-    def __init__(self) -> None:
+    def __init__(self, length: int | None) -> None:
+        self._length = length
         self._h5py = import_optional("h5py", "h5py", "a version 7.3 MATLAB file")
         self._values_read, self._depth = 0, 0
         self._store: _ObjectStore | None = None
@@ -110,6 +130,9 @@ class _Hdf5Reader:
             return Opaque(class_name) if is_object or "MATLAB_sparse" in node.attrs else self._struct(node)
         if node.attrs.get("MATLAB_empty") or node.external or node.is_virtual:
             return np.empty(0)
+        is_numeric = class_name in _NUMERIC_CLASSES or node.dtype.kind == "f"
+        if is_numeric and (stand_in := _stand_in(node.shape[::-1], self._length)) is not None:
+            return stand_in
         self._values_read += node.size
         _check_count(self._values_read)
         array = np.asarray(node[()]).T

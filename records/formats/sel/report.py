@@ -23,6 +23,7 @@ from .events import relay_word_bits, start_time
 _MAX_BYTES = 64 << 20
 _SNIFFED_BYTES = 1 << 13
 _CHECKSUM = re.compile(r'(.*,)\s*"([0-9A-Fa-f]{4})"\s*')
+_COMPRESSED = re.compile(r'"SAM/CYC(_A)?"')
 _TRACKED_HZ = (20.0, 75.0)
 _MISSING_VALUE = -99999
 #: Reports this coarse come from the relay's cosine filter, and their peaks are RMS values. Finer ones may.
@@ -43,7 +44,13 @@ class _Line:
 
 def is_sel_report(path: Path) -> bool:
     """Relays also hand these out under names such as C4_10001.TXT."""
-    return bool(re.search(r'"SAM/CYC(_A)?"', decode(read_head(path, _SNIFFED_BYTES))))
+    head = decode(read_head(path, _SNIFFED_BYTES))
+    return bool(_COMPRESSED.search(head)) or _is_plain_report(head)
+
+
+def _is_plain_report(head: str) -> bool:
+    has_heading = re.search(r"Date:.*Time:", head) and re.search(r"^\W*FID ?=", head, re.M)
+    return bool(has_heading and re.search(r"\bIA +IB +IC\b", head)) and not _COMPRESSED.search(head)
 
 
 def read_sel(path: Path) -> Recording:
@@ -51,6 +58,11 @@ def read_sel(path: Path) -> Recording:
         raise InputError(f"is over the {_MAX_BYTES >> 20} MiB that an event report can have. Save one event a file.")
     raw = path.read_bytes()
     text, encoding = decode(raw), guess_encoding(raw)
+    if _is_plain_report(text):
+        raise InputError(
+            "is SEL's plain-text event report, from the EVE command, which does not give its samples' times. "
+            "Download the compressed report with the CEV command, or the event as COMTRADE."
+        )
     notes = encoding_notes(encoding)
     lines = [_parse(n, line, encoding) for n, line in enumerate(text.split("\n"), 1) if line.strip("\x02\x03 \t")]
     header, titles, rows = _sections(lines, notes)
@@ -82,11 +94,19 @@ def read_sel(path: Path) -> Recording:
 
     nominal_hz = _header_number(header, "NFREQ") or (50.0 if tracked_hz[0] < 55 else 60.0)
     start = start_time(header, [row.cell(len(names)) for row in rows[: len(table)]], time_s, notes)
-    is_believed = np.isfinite(table).any(axis=1)
+    is_believed = np.asarray(np.isfinite(table).any(axis=1))
     words = [row.cell(len(names) + 1) if is_sound else "" for row, is_sound in zip(rows, is_believed, strict=False)]
     status = relay_word_bits(titles.cell(len(names) + 1), words, factor)
     return Recording(
-        channels, blocks, header_hz=nominal_hz, notes=notes, may_be_rms=not is_filtered, start_time=start, status=status
+        channels,
+        blocks,
+        header_hz=nominal_hz,
+        notes=notes,
+        may_be_rms=not is_filtered,
+        start_time=start,
+        status=status,
+        may_be_kv=not _is_secondary(header),
+        likely_kv=_likely_kv(text),
     )
 
 
@@ -180,11 +200,22 @@ def _tracked_hz(header: dict[str, str], names: list[str], table: np.ndarray, not
     return np.full(len(table), header_hz)
 
 
+def _likely_kv(text: str) -> tuple[float, ...]:
+    """Return the nominal voltage by the report's settings. VNOM is between phases in some relays, and in some not."""
+    settings = [re.search(rf"\b{name} *:?= *(\d+\.?\d*)", text) for name in ("VNOMY?", "PTRY?")]
+    kv = math.prod(float(match[1]) if match else 0 for match in settings) / 1e3
+    return (kv, kv * math.sqrt(3)) if 0 < kv < 2000 else ()
+
+
+def _is_secondary(header: dict[str, str]) -> bool:
+    return header.get("PRIM_VAL", "").upper().startswith("N")
+
+
 def _channel(name: str, header: dict[str, str]) -> Channel:
     bare, unit = split_unit(name)
     if not unit and re.fullmatch(r"I[ABC]\w{0,2}", bare):
         unit = "A"
-    if not header.get("PRIM_VAL", "").upper().startswith("N"):
+    if not _is_secondary(header):
         return Channel(name, unit)
     kind = "CTR" if bare.startswith("I") else "PTR"
     ratios = (_header_number(header, label) for label in (f"{kind}_{bare}", kind + bare[-1:], kind))

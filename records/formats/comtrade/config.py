@@ -34,19 +34,16 @@ class Config:
     offsets: list[float]
     #: The largest raw value that each channel declares.
     highest: list[float]
-    status_names: list[str]
+    status_count: int
     frequency_hz: float | None
     rates: list[tuple[float, int]]
     declared_samples: int
     format: str
     stamp_s: float
-    start_time: datetime | None
     #: What the header says that is not followed.
     notes: tuple[str, ...] = ()
-
-    @property
-    def status_count(self) -> int:
-        return len(self.status_names)
+    status_names: tuple[str, ...] = ()
+    start_time: datetime | None = None
 
     @property
     def values_end(self) -> int:
@@ -97,14 +94,15 @@ def parse_config(text: str) -> Config:
         [c.a * r for c, r in pairs],
         [c.b * r for c, r in pairs],
         [c.cmax for c, _ in pairs],
-        status_names,
+        status_count,
         parsed.frequency or None,
         [(rate, int(last)) for rate, last in rates] if has_rates else [],
         int(max((last for _, last in rates), default=0)),
         data_format,
         (multiplier or 1) * (1e-9 if re.search(r":\d+\.\d{7,}", stamps) else 1e-6),
-        parse_time(start, is_month_first=is_of_1991),
         ("The header's sample rates are incomplete, so the time stamps are used.",) if is_rate_ignored else (),
+        tuple(status_names),
+        parse_time(start, is_month_first=is_of_1991),
     )
 
 

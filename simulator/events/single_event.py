@@ -1,17 +1,22 @@
 """`islanding simulate`: one event, described by flags."""
 
+import logging
 from dataclasses import dataclass
 
 from ...records.errors import InputError, suggest
 from ...records.record import Record
 from ..actions import Action, Close, Fault, Open
 from ..feeder.feeder import SOURCE, Feeder
+from ..feeder.generator import Generator
 from ..feeder.metering import meter_at
 from ..instrument import Instrument
 from ..network.steady_state import Exchange, exchange_meter, solve_steady_state
 from ..solver.simulation import simulate
 
 EVENTS = ("island", "fault_island", "fault", "load_switch", "capacitor_switch", "quiet", "open_phase")
+#: A unit is overloaded beyond this share of its rating. It allows for a nameplate's rounding.
+_OVERLOAD_PU = 1.005
+_logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,15 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
         raise InputError(f"--breaker: '{breaker}' does not island the generator. {suggest(breaker, breakers)}")
     if has_mismatch:
         mismatch_mva = complex(request.dp_pu or 0, request.dq_pu or 0) * mva
-        feeder = solve_steady_state(feeder, exchange=Exchange(breaker, mismatch_mva)).feeder
+        state = solve_steady_state(feeder, exchange=Exchange(breaker, mismatch_mva))
+        feeder = state.feeder
+        if overload := _overload(feeder.protected, state.protected_mva()):
+            _logger.warning(
+                "warning: for this mismatch %s %s, so the event is not one that it could meet. "
+                "Change --dp, --dq or --load-scale.",
+                feeder.protected.name,
+                overload,
+            )
 
     actions: list[Action] = []
     if request.event.startswith("fault"):
@@ -75,6 +88,17 @@ def simulate_request(feeder: Feeder, request: Request) -> tuple[Record, dict[str
         "open_phase_s" if request.event == "open_phase" else "island_s": opened_s,
         **{f"{name} stopped_s": stopped_s for name, stopped_s in run.stopped_s.items()},
     }
+
+
+def _overload(unit: Generator, power_mva: complex) -> str | None:
+    """Say how this power is beyond the unit, if it is."""
+    if abs(power_mva) > _OVERLOAD_PU * unit.mva:
+        return f"is overloaded: it gives {abs(power_mva):.3g} MVA, {abs(power_mva) / unit.mva:.0%} of its rating"
+    if (loading_pu := power_mva.real / unit.rated_mw) > _OVERLOAD_PU:
+        return f"is overloaded: it gives {power_mva.real:.3g} MW, {loading_pu:.0%} of its prime mover's rating"
+    if power_mva.real < (1 - _OVERLOAD_PU) * unit.mva and not (unit.inverter and unit.inverter.battery):
+        return f"draws {-power_mva.real:.3g} MW, as only a motor or a battery can"
+    return None
 
 
 def _fault_place(feeder: Feeder, place: str) -> tuple[Feeder, str]:

@@ -1,5 +1,6 @@
 """Feeders by file or by name: YAML files, the shipped ones, and those that are drawn from a number."""
 
+import logging
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from ..schema import read_yaml, validate
 from .drawn.feeders import draw_feeder
 from .drawn.names import DRAWN, number_in
 from .feeder import FORMAT_VERSION, Feeder
+from .ratings import check_ratings
 
 SHIPPED_FOLDER = PACKAGE_ROOT / "data" / "feeders"
+_logger = logging.getLogger(__name__)
 
 
 def shipped_feeders() -> dict[str, Path]:
@@ -35,7 +38,8 @@ def load_feeder(name_or_path: str | Path) -> Feeder:
     Returns
     -------
     Feeder
-        It has the file's name, unless the file gives another.
+        It has the file's name, unless the file gives another. A rating that seems to be in another unit is logged as
+        a warning, and a protected generator far too large for the feeder is refused.
 
     Examples
     --------
@@ -51,7 +55,10 @@ def load_feeder(name_or_path: str | Path) -> Feeder:
         if str(name_or_path) not in shipped:
             raise InputError(f"{path}: no such file or shipped feeder. {suggest(str(name_or_path), shipped)}")
         path = shipped[str(name_or_path)]
-    return validate(Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path)
+    feeder = validate(Feeder, {"name": path.stem, **_without_nulls(read_yaml(path, scalars_as_text=True))}, path)
+    for doubt in check_ratings(feeder, path):
+        _logger.warning("warning: %s: %s", path, doubt)
+    return feeder
 
 
 def _without_nulls(content: Any) -> Any:

@@ -155,6 +155,7 @@ MOVED = {
     "simulator.opendss.circuit": "simulator.opendss.engine.circuit",
     "simulator.opendss.circuit:solve_circuit": "compat.opendss",
     "simulator.opendss.shunts": "simulator.opendss.conversion.shunts",
+    "simulator.opendss.shunts:generator_entry": "compat.opendss",
     "simulator.operating_point": "simulator.events.site.operating_point",
     "simulator.operating_point:log_uniform": "simulator.numerics.draws",
     "simulator.operating_point:pick": "simulator.numerics.draws",

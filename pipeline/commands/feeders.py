@@ -2,16 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ...simulator.limits import MAX_EVENTS
 from . import options as flags
 from .options import AsJson, print_facts
-
-if TYPE_CHECKING:
-    pass
 
 _MOST_LISTED_SWITCHES = 8
 

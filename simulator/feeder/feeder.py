@@ -19,6 +19,8 @@ from .wiring import Wired, Wires, WoundTransformer
 FORMAT_VERSION = 3
 SOURCE = "source"
 _MOST_OFF_RATING = 0.15
+#: A step-up transformer's core draws less than this share of the plant's rating.
+_CORE_SHARE = 0.01
 
 
 class Feeder(Strict):
@@ -239,10 +241,17 @@ class Island:
 
 
 def islands_of(feeder: Feeder) -> list[Island]:
-    """Return the islands, the largest first."""
+    """Return the islands, the largest first. The plant alone counts as one only where there is no other."""
     islands = []
     for breaker in feeder.islanding_breakers():
         buses = frozenset(island_buses(feeder, breaker.name))
         load_kva = sum(complex(load.kw, load.kvar) for load in feeder.loads if load.closed and load.bus in buses)
         islands.append(Island(breaker.name, buses, load_kva / 1e3 + 0j))
+    islands = [island for island in islands if not is_plant_alone(feeder, island)] or islands
     return sorted(islands, key=lambda island: -len(island.buses))
+
+
+def is_plant_alone(feeder: Feeder, island: Island) -> bool:
+    """Whether the switch is the plant's own, which leaves it no line and no load to keep alive."""
+    has_line = any(line.from_bus in island.buses for line in (*feeder.lines, *feeder.wires))
+    return not has_line and island.load_mva.real < _CORE_SHARE * feeder.protected.mva

@@ -3,12 +3,20 @@
 from collections import defaultdict
 
 from ..feeder.elements import PHASES, Line
-from ..feeder.feeder import Feeder
-from .conversion.delivery import LINE, UNITLESS
+from ..feeder.feeder import Feeder, is_plant_alone, islands_of
+from .conversion.breakers import LINE, TRIPS
+from .conversion.delivery import UNITLESS
+from .conversion.generators import CANNOT_FORM, OVER_RATING
 from .importer import Imported
 
 TOLERANCE_PU, FAULT_TOLERANCE, SHARE_TOLERANCE = 0.002, 0.02, 0.01
 _EXAMPLES = 2
+#: The changes that may change a verdict, and what to do about each.
+_GRAVE = {
+    TRIPS: "Set its pickup above the load's current.",
+    OVER_RATING: "Check its kVA, kW and kV in the script.",
+    CANNOT_FORM: "It can hold up an island that no study of this feeder will show.",
+}
 
 
 def by_cause(reasons: dict[str, str]) -> list[str]:
@@ -39,7 +47,7 @@ def agreement(result: Imported) -> list[str]:
 
 
 def doubts(result: Imported) -> list[str]:
-    lines = []
+    lines = list(result.questioned)
     if result.worst_error_pu is None or result.worst_error_pu > TOLERANCE_PU:
         lines.append(
             f"The voltages are not within {TOLERANCE_PU} pu of OpenDSS's. Look at what stands at {result.worst_node}."
@@ -51,6 +59,11 @@ def doubts(result: Imported) -> list[str]:
     for name, share in (("load", result.kept_load_share), ("generation", result.kept_generation_share)):
         if share is not None and abs(share - 1) > SHARE_TOLERANCE:
             lines.append(f"The feeder has {share:.0%} of OpenDSS's {name}. Look at what was left out.")
+    for reason, remedy in _GRAVE.items():
+        grave = {
+            label: reason for label, reasons in (result.approximated | result.left_out).items() if reason in reasons
+        }
+        lines += [f"{line}. {remedy}" for line in by_cause(grave)]
     if count := sum(UNITLESS in reasons for reasons in result.approximated.values()):
         lines.append(
             f"What is the unit of length? {count:,} line{'s have' if count > 1 else ' has'} none. "
@@ -65,7 +78,7 @@ def lacks(feeder: Feeder) -> list[str]:
         return [
             f"There is no {'three-phase ' * bool(feeder.generators)}generator. Add one with --generator-bus and --mva."
         ]
-    if feeder.islanding_breakers():
+    if not all(is_plant_alone(feeder, island) for island in islands_of(feeder)):
         return []
     example = f", such as --breaker {head}" if (head := _head_line(feeder)) else " LINE"
     return [f"No breaker islands the generator. Add one with --breaker{example}."]

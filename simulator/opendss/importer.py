@@ -8,11 +8,12 @@ from pathlib import Path
 from ...records.errors import InputError, suggest
 from ..feeder.elements import PHASES
 from ..feeder.feeder import Feeder
+from ..feeder.ratings import check_ratings
 from ..network.steady_state import NoSteadyState, SteadyState, solve_steady_state, with_settled_taps
 from . import checks
 from .conversion.converter import Converter
-from .conversion.shunts import gives_power
-from .engine.circuit import KM_PER_UNIT, Circuit
+from .conversion.generators import gives_power
+from .engine.circuit import KM_PER_UNIT, Circuit, advice_on
 from .engine.process import EngineProcess
 
 #: With less of the load than this, the feeder is lost.
@@ -27,7 +28,8 @@ class Imported:
     """`left_out` and `approximated` map OpenDSS's element names to the reasons.
 
     `worst_error_pu` is our steady state's largest difference from OpenDSS's, at `worst_node`. `worst_fault_error`
-    is relative, and at `fault_bus`. The shares are of the power in OpenDSS's solution.
+    is relative, and at `fault_bus`. The shares are of the power in OpenDSS's solution. `questioned` has a sentence
+    for each rating that seems to be in another unit.
     """
 
     feeder: Feeder
@@ -40,6 +42,7 @@ class Imported:
     worst_fault_error: float | None = None
     fault_bus: str | None = None
     fault_currents_a: dict[str, dict[str, float]] = field(default_factory=dict)
+    questioned: list[str] = field(default_factory=list)
 
 
 def import_feeder(
@@ -56,7 +59,7 @@ def import_feeder(
     master : Path
         The circuit's master .dss file.
     breakers : sequence of str
-        Lines that get a breaker at their start. Switches, reclosers and relays get one anyway.
+        Lines that get a breaker at their start. Switches, and whatever a protective device switches, get one anyway.
     protect : str, optional
         The generator to protect. By default the largest three-phase one.
     length_unit : str, optional
@@ -75,12 +78,13 @@ def import_feeder(
         raise InputError(f"--length-unit: there is no '{length_unit}'. {suggest('', units)}")
     with EngineProcess(master) as engine:
         circuit = engine.solved()
-        converter = Converter(circuit, master, length_unit)
-        result = Imported(converter.feeder(breakers, protect), converter.left_out, converter.approximated)
+        converter = Converter(circuit, master, length_unit, breakers)
+        result = Imported(converter.feeder(protect), converter.left_out, converter.approximated)
         result.left_out |= dict.fromkeys(circuit.missing_files, "it is a file of coordinates that cannot be read")
+        result.questioned = check_ratings(result.feeder, master, is_script=True)
         _check_supply(master, circuit, result)
         _compare_flow(master, circuit, converter, result)
-        result.fault_bus = _checked_bus(master, result.feeder, circuit, fault_bus)
+        result.fault_bus = _checked_bus(master, result.feeder, circuit, converter.beside, fault_bus)
         unloaded = checks.as_opendss_has_it(result.feeder, converter.own_loads)
         if faults := checks.fault_check(unloaded, engine, result.fault_bus):
             result.worst_fault_error, result.fault_currents_a = faults
@@ -91,10 +95,8 @@ def _check_supply(master: Path, circuit: Circuit, result: Imported) -> None:
     declared_kw = {e.label: abs(e.settings["kva"].real) for e in circuit.elements if e.kind == "load" and e.enabled}
     dead = [label for label in declared_kw if label in result.left_out]
     if sum(map(declared_kw.__getitem__, dead)) > (1 - _LEAST_SUPPLIED_SHARE) * sum(declared_kw.values()):
-        raise InputError(
-            f"{master}: the source does not reach most of the load, such as {dead[0]}. "
-            "Look for an open switch, a disabled line or a misspelt bus on the way to it."
-        )
+        advice = advice_on(circuit.tripped) or "Look for an open switch, a disabled line or a misspelt bus on the way."
+        raise InputError(f"{master}: the source does not reach most of the load, such as {dead[0]}. {advice}")
 
 
 def _compare_flow(master: Path, circuit: Circuit, converter: Converter, result: Imported) -> None:
@@ -138,13 +140,13 @@ def _hold_unsettled_taps(result: Imported, state: SteadyState) -> None:
     result.feeder = result.feeder.but(regulators=tuple(regulators))
 
 
-def _checked_bus(master: Path, feeder: Feeder, circuit: Circuit, named: str | None) -> str:
+def _checked_bus(master: Path, feeder: Feeder, circuit: Circuit, beside: dict[str, str], named: str | None) -> str:
     """Return the bus at which faults are compared."""
     phases = feeder.bus_phases()
     buses = [bus for bus in phases if phases[bus] == PHASES and (bus, 1) in circuit.phasors_v]
     if named is None:
-        at_generator = feeder.generators and feeder.protected.bus in buses
-        return feeder.protected.bus if at_generator else _farthest_bus(feeder, set(buses))
+        plant_bus = beside.get(feeder.protected.bus, feeder.protected.bus) if feeder.generators else None
+        return plant_bus if plant_bus in buses else _farthest_bus(feeder, set(buses))
     if named not in buses:
         fault = f"has only phase {phases[named]}" if phases.get(named, PHASES) != PHASES else "is not in the circuit"
         raise InputError(

@@ -1,5 +1,6 @@
 """Add the plant that is to be protected to an imported feeder."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,11 +10,14 @@ from ...records.errors import InputError, suggest
 from ..feeder.elements import Meter, Transformer, Winding
 from ..feeder.feeder import Feeder
 from ..feeder.generator import typical_generator
+from ..feeder.ratings import check_typed_rating
 from ..schema import validate
 from .importer import Imported, import_feeder
 
 _NAME, _STEP_UP, _TERMINALS = "protected", "step_up", "plant terminals"
 _STEP_UP_X_OVER_R = 8.0
+#: No step-up transformer has less impedance, and none gives the plant so many times the grid's voltage.
+_LEAST_STEP_UP_PCT, _MOST_STEP_DOWN = 1.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,21 @@ class Plant:
             pcc = Meter(bus=self.bus, element=_STEP_UP)
             feeder = feeder.but(transformers=banks, pcc=pcc, coordinates=feeder.coordinates | place)
         return validate(Feeder, dict(feeder), "--generator-bus")
+
+    def check(self, feeder: Feeder) -> list[str]:
+        """Return a sentence for each number that seems to be in another unit, or refuse one that must be."""
+        grid_kv, doubts = feeder.bus_kv()[self.bus], check_typed_rating(feeder, self.bus, self.mva)
+        if self.step_up_kv is not None and self.step_up_kv > _MOST_STEP_DOWN * grid_kv:
+            raise InputError(
+                f"--step-up-kv {self.step_up_kv:g} is far above the {grid_kv:g} kV of bus {self.bus}. "
+                f"If that is in volts, write --step-up-kv {self.step_up_kv / 1e3:g}."
+            )
+        if 0 < self.step_up_pct < _LEAST_STEP_UP_PCT:
+            doubts.append(
+                f"--step-up-pct {self.step_up_pct:g} is less than any transformer has. "
+                f"If that is per unit, write --step-up-pct {100 * self.step_up_pct:g}."
+            )
+        return doubts
 
     def _step_up(self, grid_kv: float) -> Transformer:
         windings = [name.strip() for name in self.step_up_windings.split(",")]
@@ -64,7 +83,7 @@ def plant_of(
         raise InputError("To add a step-up transformer, give the generator's own voltage with --step-up-kv.")
     if bus is None and mva is None and kv is None and not is_inverter:
         return None
-    if bus is None or mva is None or not 0 < mva < 1e6:
+    if bus is None or mva is None or not 0 < mva < math.inf:
         raise InputError("To add a generator, give both --generator-bus and an --mva above zero.")
     given = {"step_up_pct": pct, "step_up_windings": windings}
     plant = Plant(bus.lower().removesuffix(".1.2.3"), mva, is_inverter, kv)
@@ -75,4 +94,7 @@ def import_with_plant(
     master: Path, breakers: Sequence[str], protect: str | None, length_unit: str | None, plant: Plant | None
 ) -> Imported:
     result = import_feeder(master, breakers, protect, length_unit, plant and plant.bus)
-    return replace(result, feeder=plant.added_to(result.feeder)) if plant else result
+    if plant is None:
+        return result
+    questioned = plant.check(result.feeder) + result.questioned
+    return replace(result, feeder=plant.added_to(result.feeder), questioned=questioned)

@@ -11,23 +11,24 @@ from ...feeder.wiring import Wires, WoundTransformer
 from ...schema import validate
 from ..engine.circuit import Circuit, Element
 from .branches import Entry, source_entry
-from .delivery import LINE, TRANSFORMERS, DeliveryElements, as_transformer, nodes_of
+from .breakers import BREAKER, LINE, Switching, note_device
+from .delivery import TRANSFORMERS, DeliveryElements, as_transformer, nodes_of
+from .generators import generator_entries, gives_power, source_as_machine
+from .grid_support import CONTROLS, controls_by_unit, note_control
 from .regulators import in_per_unit
 from .shunts import (
     admittance_entries,
     equivalent_loads,
-    generator_entries,
-    gives_power,
     injection_entries,
     leg_voltages_pu,
     load_entries,
     magnetising_entries,
     open_bank_entries,
-    source_as_machine,
 )
+from .voltage_bases import adopt_bases
 from .wiring import NeutralViews
 
-_CONTROLS = {"regcontrol", "capcontrol", "invcontrol", "storagecontroller", "expcontrol", "upfccontrol"}
+_HELD_CONTROLS = {"regcontrol", "capcontrol", "storagecontroller", "gendispatcher", "espvlcontrol", "upfccontrol"}
 _CLASSES = {
     "lines": Line,
     "breakers": Breaker,
@@ -42,11 +43,16 @@ class Converter:
     """After `feeder`, the three lists of loads are kept for the checks.
 
     `customers` are the circuit's loads, and `own_loads` the network's: cores and reactors. `injections` stand for
-    the generators as OpenDSS has them.
+    the generators as OpenDSS has them. `beside` has, for each bus that a breaker adds, the circuit's own.
     """
 
-    def __init__(self, circuit: Circuit, master: Path, length_unit: str | None) -> None:
-        self._circuit, self._master = circuit, master
+    def __init__(self, circuit: Circuit, master: Path, length_unit: str | None, breakers: Sequence[str]) -> None:
+        self._master = master
+        self._named_lines = [LINE + name.lower().removeprefix(LINE) for name in breakers]
+        self._switching = Switching(circuit, self._named_lines)
+        self._circuit = circuit = self._switching.circuit
+        self.beside = self._switching.beside
+        self._controls = controls_by_unit(circuit)
         self.left_out: dict[str, str] = {}
         self.approximated: dict[str, str] = {}
         self.customers: list[Entry] = []
@@ -57,19 +63,22 @@ class Converter:
         self._source, self._views = source_entry(circuit.elements[0]), NeutralViews()
         self._delivery = DeliveryElements(circuit, self.note, length_unit)
 
-    def feeder(self, breakers: Sequence[str], protect: str | None) -> Feeder:
+    def feeder(self, protect: str | None) -> Feeder:
         circuit, delivery = self._circuit, self._delivery
-        beside = delivery.add_breakers([*self._switched_lines(), *map(self._line_label, breakers)])
-        kv = self._bus_kv()
+        self._check_named_lines()
+        graph = self._graph()
+        if adopt_bases(circuit, graph, self._source, delivery, self._note_label):
+            graph = self._graph()
+        kv = graph.bus_kv(self._source["bus"], self._source["kv"])
         delivery.rewire_off_rating(kv)
         for element in circuit.elements[1:]:
-            if element.label not in delivery.taken and not self._is_skipped(element):
+            if element.label not in delivery.taken and element.kind != BREAKER and not self._is_skipped(element):
                 self._add_shunt(element, kv)
             elif element.label in delivery.taken and element.kind in TRANSFORMERS:
                 self._add_core(as_transformer(element), kv)
         for label in self.left_out:
             self.approximated.pop(label, None)
-        places = circuit.coordinates | {bus: circuit.coordinates.get(other) for bus, other in beside.items()}
+        places = circuit.coordinates | {bus: circuit.coordinates.get(other) for bus, other in self.beside.items()}
         content = {
             "name": circuit.name,
             "nominal_hz": circuit.frequency_hz,
@@ -86,41 +95,40 @@ class Converter:
         return validate(Feeder, content, self._master)
 
     def note(self, element: Element, reason: str) -> None:
-        self.approximated[element.label] = "; ".join(filter(None, [self.approximated.get(element.label), reason]))
+        self._note_label(element.label, reason)
 
-    def _switched_lines(self) -> list[str]:
-        """A lateral's fuse cannot island a three-phase plant, and a feeder has hundreds."""
-        elements = self._circuit.elements
-        three_phase = {e.label for e in elements if e.phase_count >= len(PHASES)}
-        operated = [(e.kind, e.settings["switches"]) for e in elements if "switches" in e.settings]
-        labels = [label for kind, label in operated if kind != "fuse" or label in three_phase]
-        return [e.label for e in elements if e.settings.get("is_switch")] + labels
+    def _note_label(self, label: str, reason: str) -> None:
+        reasons = self.approximated[label].split("; ") if label in self.approximated else []
+        self.approximated[label] = "; ".join(dict.fromkeys([*reasons, reason]))
 
-    def _line_label(self, name: str) -> str:
-        label = LINE + name.lower().removeprefix(LINE)
+    def _check_named_lines(self) -> None:
         lines = [e.label for e in self._circuit.elements if e.kind == "line" and e.label in self._delivery.taken]
-        if label not in lines:
-            raise InputError(f"{self._master}: --breaker: there is no {label}. {suggest(label, lines)}")
-        return label
+        for label in self._named_lines:
+            if label not in lines:
+                raise InputError(f"{self._master}: --breaker: there is no {label}. {suggest(label, lines)}")
 
-    def _bus_kv(self) -> dict[str, float]:
+    def _graph(self) -> Graph:
         lists = self._delivery.lists
         elements = [
             validate(kind, entry, f"{self._master}: {entry['name']}")
             for key, kind in _CLASSES.items()
             for entry in lists[key]
         ]
-        return Graph(tuple(elements)).bus_kv(self._source["bus"], self._source["kv"])
+        return Graph(tuple(elements))
 
     def _is_skipped(self, element: Element) -> bool:
         if element.kind == "fault":
             self.left_out[element.label] = "it is a fault, and no part of the feeder"
         elif not element.enabled or (element.is_open and element.kind != "capacitor"):
             self.left_out[element.label] = "it is disabled or open"
-        elif element.kind in _CONTROLS:
+        elif element.kind in _HELD_CONTROLS:
             self.note(element, "what it controls stays as OpenDSS solved it")
-        elif element.kind != "fuse" and element.settings.get("switches", "").startswith(LINE):
-            self.note(element, "it becomes a breaker, without its trip settings")
+        elif element.kind in CONTROLS:
+            note_control(element, self.note)
+        elif "switches" in element.settings:
+            if reason := self._switching.why_no_breaker(element, self._delivery.taken):
+                self.left_out[element.label] = reason
+            note_device(element, self.note)
         elif not element.buses:
             self.left_out[element.label] = "it carries no current"
         elif not self._is_supplied(element):
@@ -142,7 +150,7 @@ class Converter:
             return
         element = self._views.onto_phases(self._as_machine(element) if element.kind == "vsource" else element)
         if gives_power(element):
-            self._generators += generator_entries(element, self.note)
+            self._generators += generator_entries(element, bus_kv, self._controls.get(element.label, []), self.note)
             self.injections += injection_entries(element, bus_kv)
             return
         entries = None

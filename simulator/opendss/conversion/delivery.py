@@ -9,15 +9,14 @@ import numpy as np
 from ...feeder.elements import PHASES
 from ...feeder.feeder import is_off_rating
 from ...feeder.graph import reached_nodes
-from ...feeder.wiring import GROUND, Node
+from ...feeder.wiring import Node
 from ..engine.circuit import KM_PER_UNIT, Circuit, Element
 from .branches import Entry, Note, is_phase, line_entry, transformer_entry
+from .breakers import BREAKER, breaker_entries
 from .regulators import can_follow, changer_entry, regulator_entry
 from .wiring import coils_of, earthing_entries, jumper_entry, terminal, wires_entry, wound_entry
 
 TRANSFORMERS = ("transformer", "autotrans")
-#: The prefix of OpenDSS's labels for lines.
-LINE = "line."
 UNITLESS = "its length has no unit, and is taken as km"
 
 
@@ -50,37 +49,29 @@ class DeliveryElements:
 
         elements = [as_transformer(element) for element in circuit.elements if self._carries(element)]
         starts = [(circuit.elements[0].buses[0], phase) for phase in PHASES]
-        self.live = reached_nodes(starts, [nodes for e in elements if not e.is_open for nodes in _joined_nodes(e)])
+        self.live = _live_nodes(starts, [element for element in elements if not element.is_open])
         for element in elements:
             nodes = nodes_of(element)
             if element.is_open and element.kind == "line" and nodes <= self.live:
                 self._add_open_line(element)
             elif not element.is_open and nodes & self.live:
-                (self._add_transformer if element.kind in TRANSFORMERS else self._add_line)(element)
+                if element.kind in TRANSFORMERS:
+                    self._add_transformer(element)
+                else:
+                    add = self._add_breaker if element.kind == BREAKER else self._add_line
+                    add(self._without_dead_phases(element))
                 self.taken.add(element.label)
-
-    def add_breakers(self, labels: list[str]) -> dict[str, str]:
-        """Put a breaker at the start of each of these lines. Return, for each new bus, the one beside it."""
-        beside, lines = {}, {entry["name"]: entry for entry in self.lists["lines"] + self.lists["wires"]}
-        for line in (lines[label] for label in dict.fromkeys(labels) if label in lines):
-            terminals = line.get("phases") or [near for near, _ in line["conductors"] if near != GROUND]
-            phases = "".join(dict.fromkeys(each for each in terminals if each in PHASES))
-            if not phases:
-                continue
-            name, bus = line["name"].removeprefix(LINE), line["from_bus"]
-            line["from_bus"] = past = f"{bus} past {name}"
-            self.lists["breakers"].append({"name": name, "from_bus": bus, "to_bus": past, "phases": phases})
-            if neutrals := [(each, each) for each in dict.fromkeys(terminals) if each not in PHASES]:
-                self.lists["wires"].append(jumper_entry(f"{name} neutral", bus, past, neutrals))
-            beside[past] = bus
-        return beside
 
     def rewire_off_rating(self, kv: dict[str, float]) -> None:
         """A plain transformer's ratings must be near its buses' voltages, and a wound one's need not."""
         for entry in list(self.lists["transformers"]):
             if any(is_off_rating(entry[f"{side}_kv"], kv[entry[f"{side}_bus"]]) for side in ("from", "to")):
-                self.lists["transformers"].remove(entry)
-                self.lists["wound_transformers"].append(wound_entry(self._plain[entry["name"]]))
+                self.rewire(entry)
+
+    def rewire(self, plain: Entry) -> None:
+        """Describe a plain transformer coil by coil."""
+        self.lists["transformers"].remove(plain)
+        self.lists["wound_transformers"].append(wound_entry(self._plain[plain["name"]]))
 
     def has_own_star(self, element: Element) -> bool:
         """Whether a shunt's nodes beyond its phases are its own, like a floating star point."""
@@ -91,7 +82,29 @@ class DeliveryElements:
     def _carries(self, element: Element) -> bool:
         if element.kind in ("reactor", "capacitor") and len(element.buses) == 2:
             return not self.has_own_star(element) and (element.kind == "reactor" or len(set(element.buses)) > 1)
-        return element.enabled and element.kind in ("line", *TRANSFORMERS)
+        return element.enabled and element.kind in ("line", BREAKER, *TRANSFORMERS)
+
+    def _without_dead_phases(self, element: Element) -> Element:
+        """A three-phase switch or line on a one-phase lateral has two conductors that nothing supplies."""
+        is_supplied = np.array([(element.buses[0], terminal(node)) in self.live for node in element.nodes[0].tolist()])
+        kept = np.flatnonzero(is_supplied | ~is_phase(element.nodes).all(axis=0))
+        if len(kept) == len(is_supplied):
+            return element
+        if element.kind == BREAKER:
+            return replace(element, nodes=element.nodes[:, kept])
+        self._note(element, "its conductors that the source does not reach are left out")
+        count, own = len(is_supplied), np.ix_(kept, kept)
+        series_s = -element.admittance[:count, count:]
+        shunt_s = (element.admittance[:count, :count] - series_s)[own]
+        # They carry no current, so their rows leave the impedance, and not the admittance.
+        series_s = np.linalg.inv(np.linalg.inv(series_s)[own])
+        admittance = np.block([[series_s + shunt_s, -series_s], [-series_s, series_s + shunt_s]])
+        return replace(element, nodes=element.nodes[:, kept], admittance=admittance)
+
+    def _add_breaker(self, element: Element) -> None:
+        breakers, jumpers = breaker_entries(element)
+        self.lists["breakers"] += breakers
+        self.lists["wires"] += jumpers
 
     def _add_open_line(self, element: Element) -> None:
         if _is_plain_line(element) and (converted := line_entry(element, self._note)):
@@ -151,6 +164,14 @@ class DeliveryElements:
             conductor = terminal(neutral), terminal(neutral)
             self.lists["wires"].append(jumper_entry(f"{element.label} neutral", buses[tapped], bus, [conductor]))
         return replace(element, buses=buses)
+
+
+def _live_nodes(starts: list[Node], closed: list[Element]) -> set[Node]:
+    """A neutral that runs beside a live phase carries current, with all that earths it, even if no winding is on it."""
+    live = reached_nodes(starts, [nodes for element in closed for nodes in _joined_nodes(element)])
+    wires = [element for element in closed if element.kind not in TRANSFORMERS]
+    beside = [node for nodes in map(nodes_of, wires) if nodes & live for node in nodes if node[1] not in PHASES]
+    return live | reached_nodes(beside, [nodes for element in wires for nodes in _joined_nodes(element)])
 
 
 def _joined_nodes(element: Element) -> Iterator[list[Node]]:

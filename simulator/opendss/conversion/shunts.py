@@ -1,4 +1,4 @@
-"""OpenDSS's loads, capacitors, generators, PV and storage as ours. `kv` is the bus's nominal line-to-line voltage."""
+"""OpenDSS's loads and capacitors as ours. `kv` is the bus's nominal line-to-line voltage."""
 
 import math
 from dataclasses import replace
@@ -7,8 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from ...devices.loads import VOLTAGE_EXPONENTS, drawn_over_nominal
-from ...feeder.generator import typical_generator
-from ...feeder.inverter import Inverter
 from ..engine.circuit import Element
 from .branches import Entry, Note, is_phase, letters
 from .wiring import NeutralViews, coil_kv, coils_of
@@ -16,10 +14,6 @@ from .wiring import NeutralViews, coil_kv, coils_of
 _EXACT_MODELS = {1: "power", 2: "impedance", 5: "current"}
 _NEGLIGIBLE_KVA = 1e-4
 _SAME_POWER_SHARE, _DEAD_SHARE = 1e-4, 1e-3
-_NEGLIGIBLE_KW = 1e-3
-#: OpenDSS's generator with a limited current, which is how older scripts write an inverter.
-_INVERTER_MODEL = 7
-_SUBTRANSIENT_PU, _LARGEST_MACHINE_MVA = 0.2, 30.0
 
 
 def _leg_entry(element: Element, nodes: list[int], kva: complex) -> Entry:
@@ -46,24 +40,24 @@ def _leg_ends(element: Element) -> list[tuple[int, int]]:
     return [(k, (k + 1) % size if element.settings.get("delta") else size - 1) for k in range(element.phase_count)]
 
 
-def _legs_of(element: Element) -> list[list[int]]:
+def legs_of(element: Element) -> list[list[int]]:
     """Return each leg's phases: one to ground, or two."""
     nodes = element.nodes[0].tolist()
     return [list(dict.fromkeys(nodes[k] for k in ends if 1 <= nodes[k] <= 3)) for ends in _leg_ends(element)]
 
 
-def _nominal_kv(leg: list[int], kv: float) -> float:
+def leg_kv(leg: list[int], kv: float) -> float:
     return kv if len(leg) == 2 else kv / math.sqrt(3)
 
 
 def leg_voltages_pu(element: Element, kv: float) -> list[float]:
     volts = [abs(element.volts[0, near] - element.volts[0, far]) for near, far in _leg_ends(element)]
-    return [leg_v / 1e3 / _nominal_kv(leg, kv) for leg_v, leg in zip(volts, _legs_of(element), strict=True)]
+    return [leg_v / 1e3 / leg_kv(leg, kv) for leg_v, leg in zip(volts, legs_of(element), strict=True)]
 
 
 def load_entries(element: Element, kv: float, solved_pu: float | list[float], note: Note) -> list[Entry] | None:
     """`solved_pu` is the voltage across each leg, or across all."""
-    settings, legs = element.settings, _legs_of(element)
+    settings, legs = element.settings, legs_of(element)
     if not all(legs) or settings["kva"].real < 0:
         return None
     if element.nodes.max() > 3:
@@ -74,7 +68,7 @@ def load_entries(element: Element, kv: float, solved_pu: float | list[float], no
     rated_kv = settings["kv"] / (math.sqrt(3) if len(legs) > 1 and not settings["delta"] else 1)
     entries, drawn_share = [], 0.0
     for leg, voltage_pu in zip(legs, np.broadcast_to(solved_pu, len(legs)).tolist(), strict=True):
-        rated_pu = rated_kv / _nominal_kv(leg, kv)
+        rated_pu = rated_kv / leg_kv(leg, kv)
         limits = {"min_pu": max(settings["min_pu"] * rated_pu, 0.01), "max_pu": settings["max_pu"] * rated_pu}
         share = 1 / len(legs) / rated_pu ** VOLTAGE_EXPONENTS[model]
         drawn_share += share * drawn_over_nominal(voltage_pu, model, *limits.values())
@@ -105,7 +99,7 @@ def magnetising_entries(bank: Element, kv: float, views: NeutralViews) -> list[E
     for coil in coils:
         core = views.onto_phases(replace(bank, buses=bank.buses[1:2], nodes=np.array([coil]), settings={}))
         leg = [node for node in core.nodes[0].tolist() if node]
-        voltage_pu = _nominal_kv(leg, kv) / coil_kv(bank, winding) / winding["tap"]
+        voltage_pu = leg_kv(leg, kv) / coil_kv(bank, winding) / winding["tap"]
         entries.append(_leg_entry(core, leg, kva * voltage_pu**2))
     return _merged(entries, f"{bank.label} magnetising")
 
@@ -148,59 +142,9 @@ def equivalent_loads(element: Element, terminal: int) -> list[Entry] | None:
     ]
 
 
-def gives_power(element: Element) -> bool:
-    """A unit that is idle counts too. A generator that draws power is a motor."""
-    if element.kind == "load":
-        return element.settings["kva"].real < 0
-    if element.kind == "generator":
-        return element.kva.sum().real < _NEGLIGIBLE_KW
-    return element.kind in ("pvsystem", "storage", "vsource")
-
-
-def source_as_machine(source: Element) -> Element | None:
-    """Return a further source as a machine of the same fault level, or nothing if it is as strong as a grid."""
-    if source.phase_count != 3:
-        return None
-    siemens = abs(source.admittance[0, 0] - source.admittance[0, 1])
-    mva = _SUBTRANSIENT_PU * source.settings["basekv"] ** 2 * siemens
-    if not mva <= _LARGEST_MACHINE_MVA:
-        return None
-    nodes, volts = np.array([[*source.nodes[0], 0]]), np.array([[*source.volts[0], 0]])
-    return replace(source, nodes=nodes, volts=volts, settings={"kva": mva * 1e3, "model": 1})
-
-
-def generator_entries(element: Element, note: Note) -> list[Entry]:
-    """Return one unit on three phases, or else one inverter for each leg."""
-    power_mva = -complex(element.kva.sum()) / 1e3
-    if element.kind == "load":
-        element = replace(element, settings=element.settings | {"kva": 0.0})
-    legs = _legs_of(element)
-    is_three_phase = len(legs) == 3
-    if is_three_phase and element.kind in ("generator", "vsource") and element.settings["model"] != _INVERTER_MODEL:
-        return list(filter(None, [generator_entry(element, note)]))
-    note(element, "it becomes a typical inverter at its solved power: put in the nameplate's values")
-    connections, entries = ["ABC"] if is_three_phase else list(map(letters, legs)), []
-    mva = max(element.settings["kva"] / 1e3, abs(power_mva), 1e-6) / len(connections)
-    for phases in connections:
-        name = element.label if len(connections) == 1 else f"{element.label} {phases}"
-        unit = typical_generator(name, element.buses[0], mva, power_mva / len(connections), is_machine=False)
-        entries.append(unit.but(inverter=Inverter(phases=phases, battery=element.kind == "storage")).model_dump())
-    return entries
-
-
-def generator_entry(element: Element, note: Note) -> Entry | None:
-    if element.phase_count != 3:
-        return None
-    power_mva, is_machine = -complex(element.kva.sum()) / 1e3, element.kind in ("generator", "vsource")
-    kind = "synchronous machine" if is_machine else "inverter"
-    note(element, f"it becomes a typical {kind} at its solved power: put in the nameplate's values")
-    mva = max(element.settings["kva"] / 1e3, abs(power_mva), 1e-3)
-    return typical_generator(element.label, element.buses[0], mva, power_mva, is_machine).model_dump()
-
-
 def injection_entries(element: Element, kv: float) -> list[Entry]:
     """Return the unit as the admittances that carry OpenDSS's currents. A machine's own would differ in unbalance."""
-    legs, voltages_pu = _legs_of(element), leg_voltages_pu(element, kv)
+    legs, voltages_pu = legs_of(element), leg_voltages_pu(element, kv)
     is_wye = len(legs) > 1 and all(len(leg) == 1 for leg in legs)
     powers_kva = element.kva[0].tolist() if is_wye else [complex(element.kva.sum()) / len(legs)] * len(legs)
     solved = zip(legs, powers_kva, voltages_pu, strict=False)

@@ -1,10 +1,14 @@
 """A solved OpenDSS circuit as plain data, and how it is read out of OpenDSS."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from . import properties
+from .properties import Settings, array, numbers, text
 
 #: OpenDSS's power delivery elements with its sources, and its power conversion elements.
 _DELIVERY_KINDS = {"vsource", "line", "transformer", "autotrans", "capacitor", "reactor", "gicline", "gictransformer"}
@@ -24,7 +28,8 @@ KM_PER_UNIT = {
 }
 #: A line this short is a jumper, in any unit.
 _JUMPER_LENGTH = 0.01
-Settings = dict[str, Any]
+#: OpenDSS gives each bus the nearest of these where the script lists none, however far off that is.
+_DEFAULT_BASES_KV = [0.208, 0.48, 12.47, 24.9, 34.5, 115.0, 230.0]
 
 
 @dataclass(frozen=True)
@@ -59,17 +64,30 @@ class Circuit:
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     controls_act: bool = True
     missing_files: tuple[str, ...] = ()
+    #: The line-to-line voltage base of each bus that the script gives one.
+    bases_kv: dict[str, float] = field(default_factory=dict)
+    #: The labels of the protective devices that the load alone has tripped.
+    tripped: tuple[str, ...] = ()
 
 
-def read_circuit(dss: Any, missing_files: tuple[str, ...]) -> Circuit:
+def advice_on(tripped: Sequence[str]) -> str | None:
+    if not tripped:
+        return None
+    return f"{tripped[0]} trips in OpenDSS's own power flow: set its pickup above the load's current."
+
+
+def read_circuit(dss: Any, missing_files: tuple[str, ...], tripped: tuple[str, ...]) -> Circuit:
     nodes = [name.rsplit(".", 1) for name in dss.Circuit.AllNodeNames()]
     volts = np.array(dss.Circuit.AllBusVolts()).view(complex).tolist()
     phasors_v = {(bus, int(node)): phasor for (bus, node), phasor in zip(nodes, volts, strict=True)}
-    coordinates = {}
+    coordinates, bases_kv, listed_kv = {}, {}, list(dss.Settings.VoltageBases())
     for number, bus in enumerate(dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBusi(number)
         if dss.Bus.Coorddefined():
             coordinates[bus] = dss.Bus.X(), dss.Bus.Y()
+        base_kv = float(f"{dss.Bus.kVBase() * math.sqrt(3):.6g}")
+        if base_kv and not (listed_kv == _DEFAULT_BASES_KV and base_kv in listed_kv):
+            bases_kv[bus] = base_kv
     return Circuit(
         name=dss.Circuit.Name(),
         frequency_hz=dss.Solution.Frequency(),
@@ -79,6 +97,8 @@ def read_circuit(dss: Any, missing_files: tuple[str, ...]) -> Circuit:
         coordinates=coordinates,
         controls_act=int(dss.Solution.ControlMode()) != _CONTROLS_OFF,
         missing_files=missing_files,
+        bases_kv=bases_kv,
+        tripped=tripped,
     )
 
 
@@ -103,18 +123,6 @@ def _read_element(dss: Any, full_name: str) -> Element:
     admittance = np.array(active.YPrim()).view(complex).reshape(nodes.size, nodes.size)
     settings = _READERS[kind](dss, name) if kind in _READERS else {}
     return Element(kind, name, True, is_open, phase_count, buses, nodes, kva, admittance, settings, volts)
-
-
-def _text(dss: Any, key: str) -> str:
-    return dss.Properties.Value(key).strip().lower()
-
-
-def _numbers(dss: Any, *keys: str) -> Settings:
-    return {key: float(_text(dss, key) or 0) for key in keys}
-
-
-def _array(dss: Any, key: str) -> list[str]:
-    return _text(dss, key).strip("[]() ").replace(",", " ").split()
 
 
 def _line(dss: Any, name: str) -> Settings:
@@ -142,10 +150,6 @@ def _load(dss: Any, name: str) -> Settings:
     return {"kva": kva, "kv": load.kV(), "model": int(load.Model()), "delta": load.IsDelta(), **limits}
 
 
-def _generator(dss: Any, _: str) -> Settings:
-    return _numbers(dss, "kva", "model") | {"delta": _text(dss, "conn") in ("delta", "ll")}
-
-
 def _capacitor(dss: Any, name: str) -> Settings:
     bank = dss.Capacitors
     bank.Name(name)
@@ -153,8 +157,8 @@ def _capacitor(dss: Any, name: str) -> Settings:
 
 
 def _transformer(dss: Any, name: str) -> Settings:
-    facts = _numbers(dss, "xhl", "%imag", "%noloadloss")
-    facts |= {"leads": _text(dss, "leadlag") in ("lead", "euro"), "x": list(map(float, _array(dss, "xscarray")))}
+    facts = numbers(dss, "xhl", "%imag", "%noloadloss")
+    facts |= {"leads": text(dss, "leadlag") in ("lead", "euro"), "x": list(map(float, array(dss, "xscarray")))}
     bank, facts["windings"] = dss.Transformers, []
     bank.Name(name)
     for number in range(1, bank.NumWindings() + 1):
@@ -167,30 +171,33 @@ def _transformer(dss: Any, name: str) -> Settings:
 
 def _autotransformer(dss: Any, _: str) -> Settings:
     """Seen from its terminals, it is a transformer between two earthed stars."""
-    columns = [map(float, _array(dss, key)) for key in ("kvs", "kvas", "taps", "%rs")]
+    columns = [map(float, array(dss, key)) for key in ("kvs", "kvas", "taps", "%rs")]
     windings = [dict(zip(("kv", "kva", "tap", "r"), row, strict=True)) for row in zip(*columns, strict=True)]
-    for winding, connection in zip(windings, _array(dss, "conns"), strict=True):
+    for winding, connection in zip(windings, array(dss, "conns"), strict=True):
         winding |= {"delta": connection == "delta", "neutral_ohm": -1 + 0j}
-    x_pct = list(map(float, _array(dss, "xscarray")))
-    return _numbers(dss, "%imag", "%noloadloss") | {"windings": windings, "x": x_pct, "xhl": x_pct[0], "leads": False}
+    x_pct = list(map(float, array(dss, "xscarray")))
+    return numbers(dss, "%imag", "%noloadloss") | {"windings": windings, "x": x_pct, "xhl": x_pct[0], "leads": False}
 
 
 def _tap_control(dss: Any, _: str) -> Settings:
-    facts = _numbers(dss, "winding", "tapwinding", "vreg", "band", "ptratio", "ctprim", "r", "x", "maxtapchange")
-    return facts | {key: _text(dss, key) for key in ("transformer", "bus", "ptphase")}
+    facts = numbers(dss, "winding", "tapwinding", "vreg", "band", "ptratio", "ctprim", "r", "x", "maxtapchange")
+    return facts | {key: text(dss, key) for key in ("transformer", "bus", "ptphase")}
 
 
 #: What OpenDSS knows of each kind beyond its terminals. The element must be OpenDSS's active one.
 _READERS: dict[str, Callable[[Any, str], Settings]] = {
-    "vsource": lambda dss, _: _numbers(dss, "basekv", "pu", "angle"),
+    "vsource": lambda dss, _: numbers(dss, "basekv", "pu", "angle"),
     "line": _line,
     "load": _load,
     "capacitor": _capacitor,
     "transformer": _transformer,
     "autotrans": _autotransformer,
     "regcontrol": _tap_control,
-    **dict.fromkeys(("generator", "pvsystem", "storage"), _generator),
-    **dict.fromkeys(
-        ("recloser", "relay", "fuse", "swtcontrol"), lambda dss, _: {"switches": _text(dss, "switchedobj")}
-    ),
+    "generator": properties.generator,
+    "pvsystem": properties.pv_system,
+    "storage": properties.storage,
+    "invcontrol": properties.inverter_control,
+    "expcontrol": properties.slope_control,
+    **dict.fromkeys(("fuse", "swtcontrol"), properties.switching_device),
+    **dict.fromkeys(("recloser", "relay"), properties.reclosing_device),
 }

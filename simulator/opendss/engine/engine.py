@@ -1,56 +1,77 @@
 """Solve a circuit and its faults in OpenDSS."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from ....records.errors import InputError
-from .circuit import CONVERSION_KINDS, Circuit, read_circuit
+from ....records.errors import InputError, import_optional
+from .circuit import CONVERSION_KINDS, Circuit, advice_on, read_circuit
 from .script import Script, quoted
+from .switches import staying_open
 
 #: A large circuit's round-off can be above the first. The last is OpenDSS's default.
 _TOLERANCES = (1e-7, 1e-5, 1e-4)
 
 
-class Engine:
-    """An OpenDSS of its own, which writes only into a folder that is then removed."""
+def load_library() -> Any:
+    return import_optional("opendssdirect", "OpenDSSDirect.py", "OpenDSS files")
 
-    def __init__(self, master: Path) -> None:
-        try:
-            import opendssdirect
-        except ImportError:
-            raise InputError("Reading OpenDSS files needs an extra package: pip install OpenDSSDirect.py") from None
-        if not master.is_file():
-            raise InputError(f"{master}: no such file. Name the circuit's master .dss file.")
+
+class Engine:
+    """This process's OpenDSS, for one script. It writes to `scratch`, and if `is_confined` can write nowhere else."""
+
+    def __init__(self, master: Path, scratch: Path, is_confined: bool) -> None:
+        opendssdirect = load_library()
         self._master, self._refusal = master, opendssdirect.DSSException
-        self._dss: Any = opendssdirect.dss.NewContext()
+        self._dss: Any = opendssdirect.dss
         basic = self._dss.Basic
         for allow in (basic.AllowEditor, basic.AllowForms, basic.AllowDOScmd, basic.AllowChangeDir):
             allow(False)
-        self._scratch = TemporaryDirectory(prefix="islanding-", ignore_cleanup_errors=True)
-        self._dss.Text.Command(f"set datapath={quoted(Path(self._scratch.name))}")
-
-    def close(self) -> None:
-        self._scratch.cleanup()
-        self._dss.Basic.ClearAll()
+        self._dss.Text.Command(f"set datapath={quoted(scratch)}")
+        self._script = Script(self._dss, self._refusal, is_confined)
 
     def solved(self) -> Circuit:
-        dss, script = self._dss, Script(self._dss, self._refusal)
+        dss, script = self._dss, self._script
         script.play(self._master)
         if not dss.Basic.NumCircuits():
             raise InputError(f"{self._master}: it defines no circuit. Name the file that has 'New Circuit'.")
         try:
-            for tolerance in _TOLERANCES:
-                dss.Text.Command(f"set mode=snapshot maxiterations=200 maxcontroliter=200 tolerance={tolerance}")
-                script.solve()
-                if dss.Solution.Converged():
-                    script.place_buses_beside(self._master)
-                    return read_circuit(dss, tuple(script.missing))
+            with staying_open(dss):
+                dss.Text.Command("set mode=snapshot maxiterations=200 maxcontroliter=200")
+            self._check_frequency()
+            with script.following_the_grid() as forming:
+                self._converge()
+                script.place_buses_beside(self._master)
+                circuit = read_circuit(dss, tuple(script.missing), tuple(script.tripped))
         except (self._refusal, UnicodeDecodeError) as error:
             raise InputError(f"{self._master}: OpenDSS refuses it: {' '.join(str(error).split())}") from None
-        raise InputError(f"{self._master}: OpenDSS's power flow does not converge. Mend the circuit first.")
+        for element in circuit.elements:
+            if element.label in forming:
+                element.settings["forms_grid"] = True
+        return circuit
+
+    def _converge(self) -> None:
+        for tolerance in _TOLERANCES:
+            self._dss.Text.Command(f"set tolerance={tolerance}")
+            self._script.solve()
+            if self._dss.Solution.Converged():
+                return
+            with staying_open(self._dss):
+                self._dss.Text.Command("set mode=snapshot")
+        advice = advice_on(self._script.tripped) or "Mend it first, and check that its powers are in kW and kVA."
+        raise InputError(f"{self._master}: OpenDSS's power flow does not converge. {advice}")
+
+    def _check_frequency(self) -> None:
+        """A source at another frequency than the solution's is a short circuit to OpenDSS, which says nothing."""
+        self._dss.Vsources.First()
+        source_hz, solved_hz = self._dss.Vsources.Frequency(), self._dss.Solution.Frequency()
+        if source_hz != solved_hz:
+            raise InputError(
+                f"{self._master}: its source is at {source_hz:g} Hz and the circuit at {solved_hz:g} Hz, so OpenDSS "
+                "solves it to zero volts. Give the frequency only once, by 'Set DefaultBaseFrequency=' before "
+                "'New Circuit'."
+            )
 
     def fault_currents_a(self, bus: str, ohm: float) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the currents of a fault to ground from all phases, and from A alone. It ends the load flow."""

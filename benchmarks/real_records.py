@@ -12,6 +12,7 @@ import pandas as pd
 
 from islanding.pipeline.detectors.catalog import find_models
 from islanding.pipeline.project.paths import Project
+from islanding.relay.protection.comparison import Comparison
 from islanding.relay.replay import ReadOptions
 
 if __name__ == "__main__":
@@ -22,10 +23,12 @@ if __name__ == "__main__":
     ]
     is_island = index["island_s"].notna().to_numpy()
     for model in find_models(Project.around_here(), sys.argv[2:]):
-        trips_s = np.array([model.detector.trip_s(frames) for _, frames in records], float)
+        trips_s, _, required_s = np.array([Comparison(frames).times_of(model.detector) for _, frames in records]).T
         delays_s = trips_s - index["island_s"].to_numpy()
         seen = np.count_nonzero((delays_s > 0) & (delays_s <= index["runs_on_s"].to_numpy()))
-        false = np.count_nonzero(~np.isnan(trips_s[~is_island]))
+        tripped = np.count_nonzero(~np.isnan(trips_s[~is_island]))
+        required = np.count_nonzero((trips_s == required_s)[~is_island])
         print(
-            f"{model.name}: sees {seen} of {is_island.sum()} islands; trips on {false} of {(~is_island).sum()} others"
+            f"{model.name}: sees {seen} of {is_island.sum()} islands; trips on {tripped} of {(~is_island).sum()} "
+            f"others, {required} of them by a mandatory element"
         )

@@ -8,7 +8,7 @@ from ...features.frames import FRAMES_PER_CYCLE
 from ..detectors.detector import frames_in
 from .meter import Readings
 from .timers import DropOut, PickUp
-from .wiring import NO_VOLTAGE_PU, PolarityMonitor, WiringMonitor, implied_by_the_others
+from .wiring import LIVE_CURRENT_PU, NO_VOLTAGE_PU, PolarityMonitor, WiringMonitor, implied_by_the_others
 
 ALARMS = ("loss_of_potential", "open_ct", "reversed_ct", "stuck_channel", "frozen", "invalid_samples")
 #: A flat channel under this may be a dead one with an offset, so the wiring's checks judge it.
@@ -105,8 +105,10 @@ class Supervisor:
             is_negated[:, 3:] ^= self._polarity(np.where(is_known, power_pu, np.nan), wiring.have_turned)[:, None]
 
         # A part of a voltage may be a real sag, which an inverter answers with balanced currents. So it still counts.
-        carries_nothing = np.abs(readings.phasors[:, :3]) < NO_VOLTAGE_PU
-        is_ignored = is_stuck[:, :3] | (is_rebuilt[:, :3] & (has_many_gaps[:, :3] | carries_nothing))
+        # So does a lost phase at an idle plant, whose currents cannot show that the network is sound.
+        size_pu = np.abs(readings.phasors)
+        is_blown = (size_pu[:, :3] < NO_VOLTAGE_PU) & (size_pu[:, 3:].max(axis=1, keepdims=True) > LIVE_CURRENT_PU)
+        is_ignored = is_stuck[:, :3] | (is_rebuilt[:, :3] & (has_many_gaps[:, :3] | is_blown))
         is_frozen = np.any(is_stuck[:, :3], axis=1) & np.all(is_long_flat[:, :3], axis=1)
         is_ignored |= (is_stuck[:, :3].sum(axis=1) > 1)[:, None] & readings.is_flat[:, :3]
 

@@ -122,7 +122,7 @@ class Watch:
             lacks_voltages=self._lacks_voltages(~findings.has_voltages),
             lacks_inputs=self._lacks_inputs(lacks_inputs),
             blocks_detector=findings.is_suspect | lacks_inputs | is_changing,
-            is_normal=self._is_normal(values) & ~findings.is_spoilt[:, 0],
+            is_normal=self._is_normal(values) & _sees_every_phase(findings),
         )
 
     def _is_normal(self, values: dict[str, np.ndarray]) -> np.ndarray:
@@ -158,6 +158,11 @@ class Watch:
                 mended = Repairs(self._mode[:6], self._mode[6:12]).apply(mended)
             parts.append(self._extractor.feed(mended[:, :3], mended[:, 3:]))
         return parts[0].followed_by(*parts[1:])
+
+
+def _sees_every_phase(findings: Findings) -> np.ndarray:
+    """A phase that the relay cannot see may really be missing, so the plant must not reconnect."""
+    return findings.has_voltages & ~findings.is_spoilt[:, 0] & ~np.any(findings.repairs.is_rebuilt[:, :3], axis=1)
 
 
 def excess(element: Element, measured: np.ndarray) -> np.ndarray:

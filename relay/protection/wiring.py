@@ -14,8 +14,9 @@ from .timers import DropOut, Latch, PickUp
 #: A change is measured over this many readings, so that a whole step fits between the two windows.
 _CHANGE_READINGS = 6
 _CONFIRM_READINGS, _CALM_READINGS, _POWER_READINGS, _DEAD_READINGS = 3, 12, 8, 60
+LIVE_CURRENT_PU = 0.04
 #: For each channel: the least size at which it can be judged, and the change that counts as one.
-_LIVE_PU = np.repeat([0.5, 0.04], 3)
+_LIVE_PU = np.repeat([0.5, LIVE_CURRENT_PU], 3)
 _MOVED_PU = np.repeat([0.03, 0.04], 3)
 #: An inverter's own anti-islanding pulses move its currents by up to this share more.
 _USUAL_SHARE = np.repeat([0.0, 0.15], 3)

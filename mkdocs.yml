@@ -51,6 +51,7 @@ nav:
       - how-to/train-on-your-recordings.md
       - how-to/add-your-own-detector.md
       - how-to/test-a-detector.md
+      - how-to/set-the-relay.md
       - how-to/export-a-relay.md
       - how-to/compare-runs.md
       - how-to/work-from-python.md
@@ -63,6 +64,7 @@ nav:
   - Explanation:
       - explanation/index.md
       - explanation/methods.md
+      - explanation/protection.md
       - explanation/simulator.md
       - explanation/events.md
       - explanation/scoring.md
@@ -85,6 +87,7 @@ nav:
       - reference/commands.md
       - reference/parameters.md
       - reference/detectors.md
+      - reference/relay-settings.md
       - reference/feeder-file.md
       - reference/shipped-feeders.md
       - reference/indices.md

@@ -1,13 +1,14 @@
-"""End a command on Ctrl-C or `kill` with one line, after it has tidied up."""
+"""End a command on Ctrl-C or `kill` with one line, after it has tidied up, and its children with it."""
 
 import gc
 import math
+import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 #: The signals that ask a command to stop, and its last line for each.
@@ -17,6 +18,7 @@ SIGNAL_STATUS = 128
 #: A signal that follows another so soon is the same request, and must not cut the tidying short.
 _REPEAT_S = 2.0
 _RETRY_S = 0.05
+_POLL_S = 0.2
 
 
 def run_interruptibly(command: Callable[[], int]) -> int:
@@ -76,3 +78,22 @@ def handling_interrupts(handler: Callable[[int, Any], object]) -> Iterator[None]
     finally:
         for number, earlier_handler in earlier.items():
             signal.signal(number, earlier_handler)
+
+
+def end_with(parent_id: int) -> None:
+    """End this process and its own children when that process ends. One that is killed cannot tell them to."""
+    threading.Thread(target=_watch, args=(parent_id,), name="watch of the parent", daemon=True).start()
+
+
+def _watch(parent_id: int) -> None:
+    # An exported relay starts no process, and so does without it.
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_S)
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            child.terminate()
+    os._exit(1)

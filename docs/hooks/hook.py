@@ -21,6 +21,8 @@ GENERATORS = {
     "parameters": key_tables.parameters,
     "recipes": lambda: key_tables.recipes(ROOT / "params.yaml"),
     "feeder": key_tables.feeder,
+    "codes": key_tables.grid_codes,
+    "settings": key_tables.relay_settings,
 }
 _REQUEST = re.compile(r"<!-- generated: (\w+) -->")
 _LINK_UPWARDS = re.compile(r"(?<=\]\()\.\./[^)#]+")

@@ -1,4 +1,4 @@
-"""The reference of the keys in params.yaml and in a feeder file, from the classes that validate them."""
+"""The reference of the keys in params.yaml, a feeder file and a relay's settings, from the classes that validate them."""
 
 import inspect
 import json
@@ -13,6 +13,9 @@ from markdown.extensions.toc import slugify
 from markdown_tables import table
 from pydantic import BaseModel, TypeAdapter
 
+from islanding.evaluation.report.settings_sheet import HEADS, element_rows, other_settings
+from islanding.models.protection.loading import GRID_CODES, allowed_ranges, load_settings
+from islanding.models.protection.settings_file import SettingsKeys, StageKeys
 from islanding.models.settings import Candidates, Recipe
 from islanding.pipeline.project.params import Params, load_params
 from islanding.simulator.feeder.feeder import Feeder
@@ -35,6 +38,26 @@ def feeder() -> str:
     return "\n\n".join(_sections(Feeder, "Top level", ()))
 
 
+def relay_settings() -> str:
+    stage_keys = _sections(StageKeys, "A stage", ("stage",))
+    return "\n\n".join([*_sections(SettingsKeys, "Top level", (), shown_apart=(StageKeys,)), *stage_keys])
+
+
+def grid_codes() -> str:
+    """Return each code's setting sheet, with the ranges of its mandatory stages."""
+    sections = []
+    for code in GRID_CODES:
+        settings, allowed = load_settings(code), allowed_ranges(code)
+        rows = [(*row, _ranges_in_words(allowed.get(row[0], {}))) for row in element_rows(settings, has_detector=True)]
+        sections += [f"### {code}", table((*HEADS, "allowed"), rows), other_settings(settings)]
+    return "\n\n".join(sections)
+
+
+def _ranges_in_words(ranges: dict[str, tuple[float, float]]) -> str:
+    spans = {key: "fixed" if low == high else f"{low:g} to {high:g}" for key, (low, high) in ranges.items()}
+    return ", ".join(f"{key} {span}" for key, span in spans.items())
+
+
 def recipes(params_file: Path) -> str:
     """Return the keys of each kind of detector: those that are trained, then those that are only set."""
     params = load_params(params_file)
@@ -46,7 +69,7 @@ def recipes(params_file: Path) -> str:
     return "\n\n".join(section for each in sections for section in each)
 
 
-def _sections(cls: Any, title: str, place: Place) -> Iterator[str]:
+def _sections(cls: Any, title: str, place: Place, shown_apart: tuple[type, ...] = ()) -> Iterator[str]:
     """Yield the table of the class's keys, and then those of the classes within it."""
     schema, hints = TypeAdapter(cls).json_schema(), get_type_hints(cls)
     summary, meanings = _documentation(cls)
@@ -55,7 +78,7 @@ def _sections(cls: Any, title: str, place: Place) -> Iterator[str]:
     for name, key in sorted(_keys(cls).items(), key=lambda pair: "const" not in schema["properties"][pair[1]]):
         rules, inner_place = schema["properties"][key], (*place, key)
         meaning = rules.get("description") or meanings.get(name, "")
-        inner_classes = list(_classes_in(hints[name]))
+        inner_classes = [inner for inner in _classes_in(hints[name]) if inner not in shown_apart]
         for inner in inner_classes:
             inner_title = ".".join(inner_place) + (f" ({_tag(inner, 'type')})" if len(inner_classes) > 1 else "")
             inner_sections += _sections(inner, inner_title, inner_place)

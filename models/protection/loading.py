@@ -82,6 +82,11 @@ def with_default_codes(chosen: Iterable[RelaySettings] = ()) -> tuple[RelaySetti
     return tuple({each.nominal_hz: each for each in (*map(load_settings, DEFAULT_CODES), *chosen)}.values())
 
 
+def allowed_ranges(code: str) -> dict[str, dict[str, tuple[float, float]]]:
+    """Return the range of each setting of the code's mandatory stages, and of `reconnect`."""
+    return _code_keys(code)["allowed"]
+
+
 def _file_keys(path: Path) -> Keys:
     if not path.is_file():
         raise InputError(f"{path}: is neither a settings file nor a grid code. The codes are {', '.join(GRID_CODES)}.")

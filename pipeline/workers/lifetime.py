@@ -1,40 +1,18 @@
-"""A child process lives no longer than its parent, and leaves Ctrl-C to it."""
+"""Start child processes that live no longer than their parent, and leave Ctrl-C to it."""
 
 import os
 import signal
 import sys
-import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from multiprocessing import resource_tracker
 
-import psutil
-
-from ...records.interrupts import handling_interrupts
-
-_POLL_S = 0.2
-
-
-def end_with(parent_id: int) -> None:
-    """End this process and its own children when that process ends. One that is killed cannot tell them to."""
-    threading.Thread(target=_watch, args=(parent_id,), name="watch of the parent", daemon=True).start()
-
-
-def _watch(parent_id: int) -> None:
-    with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(parent_id)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_POLL_S)
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess):
-            child.terminate()
-    os._exit(1)
+from ...records.interrupts import end_with, handling_interrupts
 
 
 def python_command(code: str) -> list[str]:
     """Return the command that runs `code` in a Python that ends with this process."""
-    return [sys.executable, "-P", "-c", f"from {__name__} import end_with; end_with({os.getpid()}); {code}"]
+    return [sys.executable, "-P", "-c", f"from {end_with.__module__} import end_with; end_with({os.getpid()}); {code}"]
 
 
 @contextmanager

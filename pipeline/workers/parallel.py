@@ -15,9 +15,10 @@ from rich.progress import MofNCompleteColumn, Progress
 from threadpoolctl import threadpool_limits
 
 from ...records.errors import InputError
+from ...records.interrupts import end_with
 from ..project.params import Compute
 from .launch import collect_seldom
-from .lifetime import end_with, starting_workers
+from .lifetime import starting_workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -73,3 +73,21 @@ def test_each_mismatch_lies_within_its_bands_label(bands_pu):
     for size_pu, words in zip(sizes_pu, table["mismatch"].str.split(), strict=True):
         low, high = (words[1], "inf") if words[0] == "over" else (words[0], words[2])
         assert float(low) < size_pu <= float(high)
+
+
+def test_a_trip_that_the_code_demands_is_counted_apart():
+    nan = np.nan
+    # The code trips; it trips after the detector; the detector alone; then islands: forestalled, seen, early, missed.
+    trips_s = np.array([1.0, 0.8, 0.8, 0.9, 1.5, 0.9, nan])
+    required_s = np.array([1.0, 1.0, nan, 0.9, 1.5, 1.5, nan])
+    metrics = summarise(Outcomes(trips_s, np.array([nan] * 3 + [1.0] * 4), required_s=required_s))
+    counts = [metrics[key] for key in ("non_islands", "required_trips", "islands", "self_ended", "early_trips")]
+    assert counts == [3, 2, 3, 1, 1]
+    rates = [metrics[key] for key in ("security", "dependability", "dead_within_2_s")]
+    assert rates == pytest.approx([2 / 3, 1 / 3, 2 / 4], abs=1e-6)
+
+
+def test_a_slow_detector_gains_no_dead_islands_from_those_that_end_by_themselves():
+    island_s, ended_s = np.ones(2), np.array([1.5, np.nan])
+    quick, slow = (summarise(Outcomes(np.array([s, np.nan]), island_s, ended_s)) for s in (1.1, np.nan))
+    assert quick["dead_within_2_s"] == slow["dead_within_2_s"] == 0.5

@@ -16,6 +16,7 @@ import numpy as np
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from ....records.errors import InputError, listed
+from ....records.interrupts import end_with
 from .circuit import Circuit
 from .confinement import confine, times_of_change
 from .engine import Engine, load_library
@@ -84,10 +85,12 @@ class EngineProcess:
 
 @cache
 def _process() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, initializer=_silence, env={"PYTHONFAULTHANDLER": ""})
+    return ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env={"PYTHONFAULTHANDLER": ""})
 
 
-def _silence() -> None:
+def _prepare(parent_id: int) -> None:
+    """Tie this process to its parent, and silence it."""
+    end_with(parent_id)
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for stream in (1, 2):
         os.dup2(nowhere, stream)

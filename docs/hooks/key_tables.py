@@ -1,4 +1,4 @@
-"""The reference of the keys in params.yaml, a feeder file and a relay's settings, from the classes that validate them."""
+"""The reference of the keys in params.yaml, feeder files and relay settings, from the classes that validate them."""
 
 import inspect
 import json

@@ -46,11 +46,11 @@ def _ranking_row(place: Place, type_tests: Mapping[str, dict[str, Any]]) -> dict
         "rank": place.rank,
         "detector": place.name,
         **_rate_cells(place.metrics, security_digits=2),
-        "dependability in a relay": _percent(place.metrics.get("dependability_in_relay")),
         "false trips": place.false_trips,
         "security target": place.standing,
         **_time_cells(place.metrics),
         "ride-through tests passed": passes and passed_of_total(passes),
+        "dependability in a relay": _percent(place.metrics.get("dependability_in_relay")),
     }
 
 

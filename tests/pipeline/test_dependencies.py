@@ -153,7 +153,7 @@ def test_another_shipped_model_stales_the_results_that_use_it(project, source, m
     (source / "data/shipped/recommended.json").write_text("another")
     monkeypatch.setattr(shipped, "PACKAGE_ROOT", source)
     for old, folder in zip(before, (project, source), strict=True):
-        assert changed(old, stamps(folder)) == {"train", "typetest", "score", "evidence", "report", "track"}
+        assert changed(old, stamps(folder)) == {"train", "typetest", "score", "evidence", "report", "export", "track"}
 
 
 def test_a_copy_of_the_source_runs_its_own_code_on_every_worker(source):

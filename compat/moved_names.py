@@ -189,6 +189,6 @@ MOVED = {
     "studies.reproduction.marchesan_cases": "studies.reproduction.marchesan",
     "studies.reproduction.tables:Mapper": "studies.jobs",
     "studies.reproduction.tables:in_series": "studies.jobs",
-    "studies.transition.load_data:logger": "studies.power_table",
+    "studies.transition.load_data:logger": "studies.load_table.reading",
     "studies.transition.monte_carlo:run_study": "studies.transition.monte_carlo:run_transition_study",
 }

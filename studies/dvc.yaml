@@ -6,7 +6,7 @@ stages:
     cmd: islanding stage transition
     deps: [
       data/stamps/transition.txt, data/feeders, data/models,
-      records, features, relay, simulator, datasets, models, evaluation, studies/jobs.py, studies/power_table.py,
+      records, features, relay, simulator, datasets, models, evaluation, studies/jobs.py, studies/load_table,
       studies/transition, pipeline/detectors, pipeline/tracking,
       pipeline/study_runs/transition.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py,

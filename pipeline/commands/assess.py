@@ -5,7 +5,7 @@ import json
 import sys
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -15,8 +15,14 @@ from .options import AsJson
 if TYPE_CHECKING:
     from ...simulator.feeder.feeder import Feeder
     from ...simulator.opendss.plant import Plant
+    from ...studies.assess.terms import Terms
+    from ...studies.assess.year import Year
 
 _YAML = (".yaml", ".yml")
+
+
+def _of_table(metavar: str | None, meaning: str) -> Any:
+    return Option(metavar=metavar, help=meaning, rich_help_panel="Where the load table can be read in two ways")
 
 
 def assess(
@@ -27,7 +33,10 @@ def assess(
         Option(metavar="MW", help="Behind the switch farthest from the plant. Default: 30% of the file's."),
     ] = None,
     load_table: Annotated[
-        Path | None, Option(metavar="FILE", help="A year of that load: load_mw, and perhaps load_mvar and plant_mw.")
+        Path | None,
+        Option(
+            metavar="FILE", help="A year of that load, as CSV or .xlsx, perhaps with its kvar and the plant's output."
+        ),
     ] = None,
     power_factor: Annotated[
         tuple[float, float] | None,
@@ -49,33 +58,90 @@ def assess(
     step_up_windings: flags.StepUpWindings = None,
     length_unit: flags.LengthUnit = None,
     as_json: AsJson = False,
+    check: Annotated[
+        bool, Option("--check", help="Read all inputs, show what was taken, and simulate nothing.")
+    ] = False,
+    load_column: Annotated[list[str] | None, _of_table("NAME", "The load's column. Repeat it to add several.")] = None,
+    reactive_column: Annotated[
+        list[str] | None, _of_table("NAME", "The column of its kvar, kVA or power factor, or none.")
+    ] = None,
+    plant_column: Annotated[list[str] | None, _of_table("NAME", "The column of the plant's output, or none.")] = None,
+    load_unit: Annotated[str | None, _of_table("UNIT", "The load's, such as kW, MW, kWh, kVA, A or pu.")] = None,
+    reactive_unit: Annotated[str | None, _of_table("UNIT", "Such as kvar, Mvar, kvarh, kVA or PF.")] = None,
+    plant_unit: Annotated[str | None, _of_table("UNIT", "The output's, such as kW, MW, kWh or pu.")] = None,
+    load_kind: Annotated[
+        Literal["gross", "net"] | None, _of_table(None, "A net load has the plant's output taken off.")
+    ] = None,
+    plant_sign: Annotated[Literal["positive", "negative"] | None, _of_table(None, "The sign of the output.")] = None,
+    load_rows: Annotated[
+        list[str] | None, _of_table("LABEL", "Keep the rows with this label, such as a feeder's name.")
+    ] = None,
+    load_sheet: Annotated[
+        list[str] | None, _of_table("NAME", "The workbook's sheet. Repeat it to join several.")
+    ] = None,
+    load_decimal: Annotated[Literal["point", "comma"] | None, _of_table(None, "The numbers' decimal mark.")] = None,
 ) -> None:
     """Write a risk-of-islanding study for a plant.
 
     The page says whether the plant can sustain an island, and proposes settings for its relay.
     """
-    from ... import __version__
     from ...records.errors import InputError
-    from ...records.files import write_text
     from ...simulator.opendss.plant import plant_of
-    from ...studies.assess.report.conclusions import conclusions, headline
-    from ...studies.assess.report.page import page_of
     from ...studies.assess.terms import Terms
     from ...studies.assess.year import with_load
-    from ..project.paths import Project
-    from ..study_runs.assess import run_study
+    from ...studies.load_table.choices import Choices
 
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
         raise InputError(f"-o {output}: the study is a web page. Give a file whose name ends in .html.")
-    output.parent.mkdir(parents=True, exist_ok=True)
     plant = plant_of(generator_bus, mva, inverter, step_up_kv, step_up_pct, step_up_windings)
     described, notes = _read(feeder, breaker or [], protect, length_unit, plant)
     category = category or ("I" if described.protected.machine else "III")
     terms = Terms(power_factors=power_factor, motor_share=motor_share, plant_mw=plant_mw, category=category)
-    found = run_study(Project.around_here(), described, *with_load(described, terms, least_load, load_table))
+    choices = Choices(
+        load_columns=tuple(load_column or ()),
+        reactive_columns=tuple(reactive_column or ()),
+        plant_columns=tuple(plant_column or ()),
+        load_unit=load_unit,
+        reactive_unit=reactive_unit,
+        plant_unit=plant_unit,
+        load_kind=load_kind,
+        plant_sign=plant_sign,
+        rows=tuple(load_rows or ()),
+        sheets=tuple(load_sheet or ()),
+        decimal_mark=load_decimal,
+    )
+    terms, year = with_load(described, terms, least_load, load_table, choices)
+    if check:
+        _show_inputs(described, terms, year, notes, as_json)
+    else:
+        _write_study(described, terms, year, notes, Path(feeder).name, output, as_json)
 
-    digest = hashlib.sha256(described.model_dump_json().encode()).hexdigest()[:12]
-    facts = {"Model": f"{Path(feeder).name}, digest {digest}", "Made": f"{date.today()} by islanding {__version__}"}
+
+def _show_inputs(feeder: "Feeder", terms: "Terms", year: "Year | None", notes: list[str], as_json: bool) -> None:
+    from ...studies.assess.report.inputs import inputs_as_json, inputs_in_words
+
+    if as_json:
+        print(json.dumps({**inputs_as_json(feeder, terms, year), "import_notes": notes}, indent=2, allow_nan=False))
+        return
+    for what, text in inputs_in_words(feeder, terms, year).items():
+        print(f"{what + ':':<18}{text}")
+    print(*notes, "Nothing was simulated. Leave out --check to run the study.", sep="\n")
+
+
+def _write_study(
+    feeder: "Feeder", terms: "Terms", year: "Year | None", notes: list[str], source: str, output: Path, as_json: bool
+) -> None:
+    from ... import __version__
+    from ...records.files import write_text
+    from ...studies.assess.report.conclusions import conclusions, headline
+    from ...studies.assess.report.page import page_of
+    from ..project.paths import Project
+    from ..study_runs.assess import run_study
+
+    output.parent.mkdir(parents=True, exist_ok=True)
+    found = run_study(Project.around_here(), feeder, terms, year)
+    digest = hashlib.sha256(feeder.model_dump_json().encode()).hexdigest()[:12]
+    facts = {"Model": f"{source}, digest {digest}", "Made": f"{date.today()} by islanding {__version__}"}
     write_text(output, page_of(found, facts, notes))
     if as_json:
         print(json.dumps({**found.as_json(), "page": str(output)}, indent=2, allow_nan=False))

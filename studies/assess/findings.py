@@ -137,6 +137,7 @@ class Findings:
             },
             "switches": [_switch_as_json(switch, self.names) for switch in self.switches],
             "reduction": self.reduction,
+            "load_table": self.year.table.as_json() if self.year and self.year.table else None,
         }
 
 

@@ -10,20 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...records.errors import InputError
-from ...records.formats.table_layout import is_blank
-from ...records.text import read_text
 from ...simulator.events.settings import DEADLINE_S
 from ...simulator.events.site.operating_point import check_can_island
-from ...simulator.feeder.feeder import Feeder, islands_of
+from ...simulator.feeder.feeder import Feeder, Island, islands_of
 from ...simulator.network.steady_state import NoSteadyState, solve_steady_state
-from ..power_table import read_powers
+from ..load_table.choices import Choices, Ratings
+from ..load_table.reading import LoadTable, read_load_table
 from .islands.site import Site, surplus_mva
 from .islands.sweep import Case, nearest_run_on_s
-from .terms import Terms
+from .terms import Terms, full_mw
 
 _FEWEST_ROWS = 24
-#: Beyond this many times the file's load, or under its inverse, the unit is surely wrong.
-_LIKELY_LEVEL = 10.0
 _POWER_FACTORS = 41
 #: Of a table's rows, so that a few wild readings do not widen the sweep.
 _WILD_SHARE = 0.005
@@ -31,13 +28,19 @@ _WILD_SHARE = 0.005
 
 @dataclass(frozen=True)
 class Year:
-    """Rows are equally long. `levels` multiply the file's load, and `tangents` are its Q over its P."""
+    """`levels` multiply the file's load, and `tangents` are its Q over its P. `table` is what they were read from."""
 
     name: str
     levels: np.ndarray
     tangents: np.ndarray | None
     plant_mw: np.ndarray | None
     dropped_rows: int
+    table: LoadTable | None = None
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """How long each row lasts. Without times, all count alike."""
+        return self.table.lengths_s if self.table else None
 
 
 class Exposure(NamedTuple):
@@ -48,35 +51,26 @@ class Exposure(NamedTuple):
 
 
 def read_year(path: Path, file_mw: float) -> Year:
-    """`file_mw` is what the feeder's file has of the load that the table gives."""
-    text = read_text(path)
-    is_bare = _is_one_column_of_numbers(text)
-    try:
-        powers = read_powers(path, f"mw\n{text}" if is_bare else text, needs_reactive=False)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    levels = powers["p"] if is_bare else powers["p"] / file_mw
-    # An outage or a gap in the meter's record is no least load.
-    is_live = levels > 0
-    if is_live.sum() < _FEWEST_ROWS:
-        raise InputError(f"{path}: has {is_live.sum()} rows of load above zero. Give at least {_FEWEST_ROWS}.")
-    if not 1 / _LIKELY_LEVEL < levels.max() < _LIKELY_LEVEL:
-        raise InputError(
-            f"{path}: its peak is {levels.max():.3g} times the feeder's {file_mw:.3g} MW. "
-            "Head the column with its unit, as load_kw or load_mw."
-        )
-    tangents = powers["q"][is_live] / powers["p"][is_live] if "q" in powers else None
-    plant_mw = powers["plant"][is_live] if "plant" in powers else None
-    return Year(path.name, levels[is_live], tangents, plant_mw, int((~is_live).sum()))
+    """`file_mw` is what the feeder's file has of the load that the table gives. Nothing else is known of the site."""
+    return _year_of(path, Ratings(file_mw), None)
 
 
-def _is_one_column_of_numbers(text: str) -> bool:
-    first = next((line for line in text.split("\n") if not is_blank(line)), "")
-    try:
-        float(first.strip().strip('"').replace(",", "."))
-    except ValueError:
-        return False
-    return True
+def _year_of(path: Path, ratings: Ratings, choices: Choices | None) -> Year:
+    table = read_load_table(path, ratings, choices)
+    if len(table.load_mw) < _FEWEST_ROWS:
+        raise InputError(f"{path}: has {len(table.load_mw)} rows of load above zero. Give at least {_FEWEST_ROWS}.")
+    tangents = None if table.load_mvar is None else table.load_mvar / table.load_mw
+    return Year(path.name, table.load_mw / ratings.load_mw, tangents, table.plant_mw, table.dropped_rows, table)
+
+
+def _ratings_of(feeder: Feeder, island: Island, terms: Terms) -> Ratings:
+    breaker = next(breaker for breaker in feeder.breakers if breaker.name == island.switch)
+    return Ratings(
+        load_mw=island.load_mva.real,
+        power_factor=island.load_mva.real / abs(island.load_mva),
+        kv=feeder.bus_kv()[breaker.from_bus],
+        plant_mw=terms.plant_mw or full_mw(feeder.protected),
+    )
 
 
 def hourly_mismatches_pu(site: Site, year: Year, tangents: np.ndarray | float | None = None) -> np.ndarray:
@@ -97,7 +91,11 @@ def exposures(site: Site, year: Year, cases: Sequence[Case], names: Sequence[str
     times_s, spare_s = (nearest_run_on_s(own, names, points_pu) for own in (cases, [c for c in cases if c.run_on_s]))
     times_s = {name: np.where(np.isnan(times_s[name]), spare_s[name], times_s[name]) for name in names}
     are_inside = {name: np.isfinite(mismatches_pu) & (times_s[name] > DEADLINE_S) for name in names}
-    return {name: Exposure(float(own[0].mean()), float(own.any(axis=0).mean())) for name, own in are_inside.items()}
+
+    def share(is_inside: np.ndarray) -> float:
+        return float(np.average(is_inside, weights=year.weights))
+
+    return {name: Exposure(share(own[0]), share(own.any(axis=0))) for name, own in are_inside.items()}
 
 
 def _quadratic_terms(levels: np.ndarray, outputs: np.ndarray, tangents: np.ndarray) -> np.ndarray:
@@ -120,13 +118,17 @@ def _fitted_surplus_mva(site: Site) -> np.ndarray:
     return np.linalg.lstsq(_quadratic_terms(*np.transpose(points)), np.array(surpluses_mva), rcond=None)[0]
 
 
-def with_load(feeder: Feeder, terms: Terms, least_mw: float | None, table: Path | None) -> tuple[Terms, Year | None]:
+def with_load(
+    feeder: Feeder, terms: Terms, least_mw: float | None, table: Path | None, choices: Choices | None = None
+) -> tuple[Terms, Year | None]:
     """Both are of the load behind the switch that is farthest from the plant."""
     check_can_island(feeder)
     island = islands_of(feeder)[0]
     file_mw = island.load_mva.real
     if terms.plant_mw is not None and not 0 < terms.plant_mw <= feeder.protected.mva:
         raise InputError(f"--plant-mw: give more than 0, and at most the plant's {feeder.protected.mva:g} MVA.")
+    if table is None and choices not in (None, Choices()):
+        raise InputError("The flags that choose a table's columns, units or rows need --load-table. Give the table.")
     if least_mw is None and table is None:
         return terms, None
     if least_mw is not None and table is not None:
@@ -139,8 +141,9 @@ def with_load(feeder: Feeder, terms: Terms, least_mw: float | None, table: Path 
                 f"--least-load: give it in MW, above 0 and at most the {file_mw:.4g} MW behind {island.switch}."
             )
         return replace(terms, least_level=min(least_mw / file_mw, 1)), None
-    year = read_year(table, file_mw)
-    terms = replace(terms, least_level=float(year.levels.min()), peak_level=float(year.levels.max()))
+    year = _year_of(table, _ratings_of(feeder, island, terms), choices)
+    assert year.table
+    terms = replace(terms, least_level=year.table.least_mw / file_mw, peak_level=float(year.levels.max()))
     if year.tangents is not None and terms.power_factors is None:
         tangents = [*np.quantile(year.tangents, [_WILD_SHARE, 1 - _WILD_SHARE]), *terms.tangents(island.load_mva)]
         least, most = (math.copysign(1 / math.hypot(1, each), each) for each in (min(tangents), max(tangents)))

@@ -6,8 +6,7 @@ import numpy as np
 from sklearn.mixture import GaussianMixture
 
 from ...records.errors import InputError
-from ...records.text import read_text
-from ..power_table import read_powers
+from ..load_table.reading import read_load_table
 from .settings import Component, Load
 
 _ROWS_PER_COMPONENT = 10
@@ -30,9 +29,10 @@ def fit_load(power_mva: np.ndarray, components: int = 3) -> Load:
 
 
 def load_from_file(path: Path, components: int = 3) -> Load:
-    text = read_text(path)
+    table = read_load_table(path)
     try:
-        powers = read_powers(path, text, needs_reactive=True)
-        return fit_load(np.column_stack([powers["p"], powers["q"]]), components)
+        if table.load_mvar is None:
+            raise InputError("has no reactive power. Head two columns p_mw and q_mvar, or p_kw and q_kvar.")
+        return fit_load(np.column_stack([table.load_mw, table.load_mvar]), components)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

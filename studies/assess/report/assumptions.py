@@ -113,9 +113,8 @@ def _load(found: Findings) -> str:
     terms, year, island = found.terms, found.year, found.switches[0].islands[0]
     least_mw, peak_mw = (level * island.load_mva.real for level in (terms.least_level, terms.peak_level))
     if year:
-        dropped = f" {year.dropped_rows:,} rows at or under zero are left out." * bool(year.dropped_rows)
         output = "the table's" if year.plant_mw is not None else "full all year, as the table gives none"
-        origin = f"The table {year.name} has {len(year.levels):,} rows, taken as equally long.{dropped} The plant's output is {output}."
+        origin = f"That is the range of the table {year.name}. The plant's output is {output}."
     elif terms.least_level == USUAL_LEAST_SHARE:
         origin = f"No least load was given, so it is taken as {USUAL_LEAST_SHARE:.0%} of the file's: check it against a year's metering."
     else:

@@ -107,6 +107,10 @@ def _cautions(found: Findings) -> list[str]:
             f"The screens pass at {listed(overruled)}, but they presume tighter trips than this plant's, "
             "and the simulation overrules them."
         )
+    if found.year and found.year.table and found.year.table.notes:
+        sentences.append(
+            "The load table could not be taken just as it stands. Check the page's notes on how it was read."
+        )
     fates = Counter(case.fate for switch in found.switches for case in switch.cases)
     if unknown := fates["no steady state"] + fates["voltage out of range"] + fates["diverged"]:
         sentences.append(

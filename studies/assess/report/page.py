@@ -9,12 +9,15 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ....evaluation.report.html import html_table, paragraph
+from ...load_table.reading import LoadTable
 from ..findings import LONG_WATCH_S, PROPOSED, Findings, SwitchFindings
 from ..islands.run_on import OWN
 from . import tables
 from .assumptions import assumptions, plant_in_words, power_factor_in_words
 from .conclusions import RECOMMENDED, conclusions, headline, seconds
+from .inputs import table_in_words
 from .plots import feeder_figure, is_geographic, run_on_maps, waveform_figure
+from .year_plot import year_figure
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 920px; margin: 2em auto; padding: 0 1em }
@@ -49,8 +52,10 @@ def page_of(found: Findings, facts: Mapping[str, str], import_notes: Sequence[st
         "Run-on times": _run_on(found, main),
         "The worst island": _worst(found, main),
         "Settings for a conventional relay": _settings(found),
-        "Assumptions": _assumptions(found, import_notes),
     }
+    if found.year and found.year.table:
+        sections["The load table"] = _load_table(found.year.name, found.year.table)
+    sections["Assumptions"] = _assumptions(found, import_notes)
     body = [
         f'<h1>{title}</h1><p class="facts">{origin}</p>',
         f'<section class="verdict {found.verdict}"><h2>{escape(headline(found))}</h2>',
@@ -161,6 +166,13 @@ def _settings(found: Findings) -> str:
         html_table(tables.protections(found)),
     )
     return "".join(parts)
+
+
+def _load_table(name: str, table: LoadTable) -> str:
+    rows = [{"what": what, f"as read from {name}": text} for what, text in table_in_words(table).items()]
+    caption = "The rows that were taken. The dashed line is the least load, on which the screens rest."
+    notes = "".join(f"<li>{escape(note)}</li>" for note in table.notes)
+    return html_table(rows) + f"<ul>{notes}</ul>" * bool(notes) + _figure(year_figure(table), caption)
 
 
 def _assumptions(found: Findings, import_notes: Sequence[str]) -> str:

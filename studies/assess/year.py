@@ -22,6 +22,8 @@ from .terms import Terms, full_mw
 
 _FEWEST_ROWS = 24
 _POWER_FACTORS = 41
+#: Of a longer table, so many rows are drawn to look up. That gives a share to within half a point.
+_MOST_ROWS = 40_000
 #: Of a table's rows, so that a few wild readings do not widen the sweep.
 _WILD_SHARE = 0.005
 
@@ -63,13 +65,13 @@ def _year_of(path: Path, ratings: Ratings, choices: Choices | None) -> Year:
     return Year(path.name, table.load_mw / ratings.load_mw, tangents, table.plant_mw, table.dropped_rows, table)
 
 
-def _ratings_of(feeder: Feeder, island: Island, terms: Terms) -> Ratings:
+def _ratings_of(feeder: Feeder, island: Island) -> Ratings:
     breaker = next(breaker for breaker in feeder.breakers if breaker.name == island.switch)
     return Ratings(
         load_mw=island.load_mva.real,
         power_factor=island.load_mva.real / abs(island.load_mva),
         kv=feeder.bus_kv()[breaker.from_bus],
-        plant_mw=terms.plant_mw or full_mw(feeder.protected),
+        plant_mw=full_mw(feeder.protected),
     )
 
 
@@ -85,6 +87,7 @@ def hourly_mismatches_pu(site: Site, year: Year, tangents: np.ndarray | float | 
 
 def exposures(site: Site, year: Year, cases: Sequence[Case], names: Sequence[str]) -> dict[str, Exposure]:
     """Each row is read off the maps or, where they are blank, the nearest islands that were simulated."""
+    year = _thinned(year)
     tangents = np.linspace(*site.terms.tangents(site.island.load_mva), _POWER_FACTORS)
     mismatches_pu = np.vstack([hourly_mismatches_pu(site, year), hourly_mismatches_pu(site, year, tangents[:, None])])
     points_pu = np.nan_to_num(mismatches_pu)
@@ -96,6 +99,16 @@ def exposures(site: Site, year: Year, cases: Sequence[Case], names: Sequence[str
         return float(np.average(is_inside, weights=year.weights))
 
     return {name: Exposure(share(own[0]), share(own.any(axis=0))) for name, own in are_inside.items()}
+
+
+def _thinned(year: Year) -> Year:
+    """A year of minutes at every power factor would take gigabytes."""
+    if len(year.levels) <= _MOST_ROWS:
+        return year
+    chances = None if year.weights is None else year.weights / year.weights.sum()
+    rows = np.random.default_rng(0).choice(len(year.levels), _MOST_ROWS, p=chances)
+    tangents, plant_mw = (None if own is None else own[rows] for own in (year.tangents, year.plant_mw))
+    return Year(year.name, year.levels[rows], tangents, plant_mw, year.dropped_rows)
 
 
 def _quadratic_terms(levels: np.ndarray, outputs: np.ndarray, tangents: np.ndarray) -> np.ndarray:
@@ -141,7 +154,7 @@ def with_load(
                 f"--least-load: give it in MW, above 0 and at most the {file_mw:.4g} MW behind {island.switch}."
             )
         return replace(terms, least_level=min(least_mw / file_mw, 1)), None
-    year = _year_of(table, _ratings_of(feeder, island, terms), choices)
+    year = _year_of(table, _ratings_of(feeder, island), choices)
     assert year.table
     terms = replace(terms, least_level=year.table.least_mw / file_mw, peak_level=float(year.levels.max()))
     if year.tangents is not None and terms.power_factors is None:

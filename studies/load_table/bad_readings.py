@@ -12,6 +12,8 @@ from .parsing.times import HOUR_S
 #: Of the usual load. Under it the feeder is dead, if that is rare and the other readings are well above.
 _DEAD_SHARE = 0.05
 _MOST_DEAD_ROWS = 0.1
+#: Under this it is dead however long that lasts.
+_NOISE_SHARE = 0.005
 #: Of both its neighbours. One row under it had an outage inside its interval.
 _DIP_SHARE = 0.25
 _FROZEN_S = 12 * HOUR_S
@@ -24,9 +26,10 @@ def _beside(is_marked: np.ndarray) -> np.ndarray:
 def are_spikes(values: np.ndarray, times_the_usual: float) -> np.ndarray:
     """Tell where a reading is this many times what the column otherwise reaches."""
     sizes = np.abs(np.nan_to_num(values))
-    if np.count_nonzero(sizes) < 50:
+    # Each value counts once, so a code in many rows is a spike too.
+    if len(distinct := np.unique(sizes)) < 50:
         return np.zeros(len(values), bool)
-    return sizes > times_the_usual * np.quantile(sizes[sizes > 0], 0.98)
+    return sizes > times_the_usual * np.quantile(distinct, 0.98, method="lower")
 
 
 def are_outages(load_mw: np.ndarray, name: str) -> np.ndarray:
@@ -45,7 +48,9 @@ def are_outages(load_mw: np.ndarray, name: str) -> np.ndarray:
             continue
         least_mw = load_mw[is_sound].min()
         is_doubted = is_dead & is_live
-        if is_doubted.mean() < _MOST_DEAD_ROWS and least_mw > 2 * load_mw[is_doubted].max(initial=0):
+        doubted_mw = load_mw[is_doubted].max(initial=0)
+        is_rare_or_noise = is_doubted.mean() < _MOST_DEAD_ROWS or doubted_mw < _NOISE_SHARE * usual_mw
+        if is_rare_or_noise and least_mw > 2 * doubted_mw:
             return is_dead | (_beside(is_dead) & (load_mw < 0.95 * least_mw))
     return load_mw <= 0
 

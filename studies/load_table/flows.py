@@ -4,9 +4,9 @@ import numpy as np
 
 from ...records.errors import InputError
 from .choices import Choices
-from .columns import Series
 from .parsing.table import Table, Unclear, counted
 from .parsing.times import DAY_S, HOUR_S
+from .series import Series
 
 #: Of a column's peak. A plant draws about this much at night, and a dead meter reads less.
 _IDLE_SHARE = 0.03
@@ -14,7 +14,8 @@ _DAYLIGHT_H = (7, 18)
 
 
 def _typical(values: np.ndarray) -> float:
-    return float(np.nanquantile(np.abs(values), 0.9))
+    sizes = np.abs(values[np.abs(values) > 0])
+    return float(np.quantile(sizes, 0.9)) if len(sizes) else 0.0
 
 
 def as_output(plant: Series, plant_mw: np.ndarray, table: Table, choices: Choices) -> np.ndarray:
@@ -45,6 +46,18 @@ def with_idle_nights(plant: Series, plant_mw: np.ndarray, table: Table) -> np.nd
     is_asleep = is_missing & (shares > shares[rows > 0].min() + 0.1)[hours]
     table.notes.append(f"'{plant.name}' has no reading in {counted(is_asleep.sum())} at night, which count as zero.")
     return np.where(is_asleep, 0.0, plant_mw)
+
+
+def note_idle_days(plant: Series, plant_mw: np.ndarray, table: Table) -> None:
+    """Days without output are days without risk, but they may be a meter's fault, or before the plant was built."""
+    if table.times_s is None:
+        return
+    days = table.times_s // DAY_S
+    known, running = (
+        len(np.unique(days[own])) for own in (np.isfinite(plant_mw), plant_mw > _IDLE_SHARE * _typical(plant_mw))
+    )
+    if known - running > max(0.1 * known, 2):
+        table.notes.append(f"'{plant.name}' shows no output on {known - running} of {known} days, which count as safe.")
 
 
 def load_sign(load: Series, flow_mw: np.ndarray, plant_mw: np.ndarray | None, table: Table, choices: Choices) -> int:
@@ -127,6 +140,14 @@ def _check_not_clipped(load: Series, flow_mw: np.ndarray, table: Table) -> None:
 
 def _mirrors(flow_mw: np.ndarray, plant_mw: np.ndarray, table: Table) -> bool:
     """Whether the flow falls by about what the plant gains, from row to row or from one day to the next."""
+    peak_mw, is_live = _typical(plant_mw), flow_mw > 0
+    while_on, while_off = (
+        flow_mw[is_live & (plant_mw > peak_mw / 2)],
+        flow_mw[is_live & (plant_mw < _IDLE_SHARE * peak_mw)],
+    )
+    # A current has no sign, so it dips and rises again.
+    if min(len(while_on), len(while_off)) >= 24 and np.quantile(while_on, 0.25) < 0.6 * np.quantile(while_off, 0.1):
+        return True
     changes = [(np.diff(flow_mw, 2), np.diff(plant_mw, 2))]
     if table.times_s is not None:
         before = np.searchsorted(table.times_s, table.times_s - DAY_S)
@@ -146,12 +167,14 @@ def _mirrors(flow_mw: np.ndarray, plant_mw: np.ndarray, table: Table) -> bool:
     return False
 
 
-def tangents_of(factors: np.ndarray, name: str, table: Table) -> np.ndarray:
+def tangents_of(series: Series, table: Table) -> np.ndarray:
     """Return Q over P. Meters differ on the sign of a lagging power factor, so the commoner sign is taken as that."""
+    factors, name = series.values, series.name
+    says_lead = any(cell[-1].isalpha() for cell in series.columns[0].probe if cell[0] in "01.")
     factors = factors / 100 if np.nanmedian(np.abs(factors)) > 2 else factors
     if not 0.3 < np.nanmedian(np.abs(factors)) <= 1:
         raise Unclear(f"'{name}' holds no power factors", "--reactive-column with another column, or none", "remove it")
-    if np.nanmedian(np.sign(factors)) < 0:
+    if np.nanmedian(np.sign(factors)) < 0 and not says_lead:
         table.notes.append(f"'{name}' is mostly negative, which is taken as lagging.")
         factors = -factors
     factors = np.where((factors != 0) & (np.abs(factors) <= 1.001), np.clip(factors, -1, 1), np.nan)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...records.errors import InputError
 from . import flows
-from .bad_readings import are_frozen, are_outages, are_spikes
+from .bad_readings import are_frozen, are_outages
 from .choices import Choices, Ratings
-from .columns import Chosen, ColumnChooser, Series
+from .columns import Chosen, ColumnChooser
 from .intervals import check_shows_least_load, intervals_of
 from .parsing.cells import read_rows
 from .parsing.headings import Unit
@@ -21,6 +21,7 @@ from .parsing.numbers import decimal_marks
 from .parsing.shapes import one_series
 from .parsing.table import Table, Unclear, counted
 from .parsing.times import DAY_S
+from .series import Series
 from .sizes import LOAD_UNITS, PLANT_UNITS, REACTIVE_UNITS, Sizer, named_unit
 
 logger = logging.getLogger(__name__)
@@ -102,7 +103,7 @@ def _read(path: Path, ratings: Ratings | None, choices: Choices) -> LoadTable:
             errors.append(error)
     if not readings:
         raise errors[0]
-    if len(readings) > 1 and not np.array_equal(readings[0].load_mw, readings[1].load_mw):
+    if len(readings) > 1 and not np.isclose(readings[0].load_mw.sum(), readings[1].load_mw.sum()):
         peaks = " or ".join(f"{each.load_mw.max():.4g}" for each in readings)
         cause = f"its numbers may have a decimal mark or a thousands mark, for a peak of {peaks} MW"
         raise Unclear(cause, "--load-decimal point or comma", "save it without thousands marks")
@@ -117,13 +118,15 @@ def _powers(table: Table, decimal: str, ratings: Ratings | None, choices: Choice
     load, sizer = chosen.load, Sizer(table, intervals, ratings, chosen.voltage)
     if not np.nan_to_num(load.values).any():
         raise InputError(f"'{load.name}' has no readings but zeros. Check the export.")
-    _check_statistic(load, table, choices)
+    if load.meaning.statistic == "max":
+        table.notes.append(f"'{load.name}' seems to be each interval's highest load, so the least load is overstated.")
 
     plant_mw = plant_unit = None
     if chosen.plant:
         plant_mw, plant_unit = sizer.plant_mw(chosen.plant, named_unit(choices.plant_unit, "--plant-unit", PLANT_UNITS))
-        plant_mw = flows.as_output(chosen.plant, _without_spikes(plant_mw, chosen.plant, table), table, choices)
+        plant_mw = flows.as_output(chosen.plant, plant_mw, table, choices)
         plant_mw = flows.with_idle_nights(chosen.plant, plant_mw, table)
+        flows.note_idle_days(chosen.plant, plant_mw, table)
     stated = named_unit(choices.load_unit, "--load-unit", LOAD_UNITS)
     unit = stated or sizer.load_unit(load, (choices.load_kind or load.meaning.kind) == "net")
     flow_mw, flow_mvar, reactive_unit = _flow(chosen, unit, plant_mw, sizer, choices)
@@ -164,30 +167,20 @@ def _powers(table: Table, decimal: str, ratings: Ratings | None, choices: Choice
     )
 
 
-def _check_statistic(load: Series, table: Table, choices: Choices) -> None:
-    if load.meaning.statistic == "max" and not choices.load_columns:
-        table.notes.append(f"'{load.name}' seems to be each interval's highest load, so the least load is overstated.")
-
-
-def _without_spikes(values: np.ndarray, series: Series, table: Table, times_the_usual: float = 2.5) -> np.ndarray:
-    is_spike = are_spikes(values, times_the_usual)
-    if is_spike.any():
-        table.notes.append(f"'{series.name}' is far beyond its other readings in {counted(is_spike.sum())}.")
-    return np.where(is_spike, np.nan, values)
-
-
 def _flow(
     chosen: Chosen, unit: Unit, plant_mw: np.ndarray | None, sizer: Sizer, choices: Choices
 ) -> tuple[np.ndarray, np.ndarray | None, Unit | None]:
     """Return the active and reactive power towards the load, as metered, and the unit of the reactive column."""
     load, reactive, table, ratings = chosen.load, chosen.reactive, sizer.table, sizer.ratings
-    flow = _without_spikes(sizer.scaled(load, unit, ratings and ratings.load_mw), load, table)
+    flow = sizer.scaled(load, unit, ratings.load_mw if ratings else None)
     if not np.isfinite(flow).any():
         raise InputError(f"'{load.name}' has no readings. Check the export.")
     sign = flows.load_sign(load, flow, plant_mw, table, choices)
     flow, is_apparent = sign * flow, unit.quantity in ("apparent", "current")
     if unit.quantity == "current" and ratings and not chosen.voltage:
         table.notes.append(f"'{load.name}' is taken as the current in each phase at {ratings.kv:.4g} kV.")
+    if unit.quantity == "share" and ratings and len(table.columns) + len(table.time_headings) > 1:
+        table.notes.append(f"'{load.name}' is taken as a share of the feeder's {ratings.load_mw:.3g} MW.")
     if reactive is None:
         if is_apparent and ratings:
             table.notes.append(f"The table has no power factor, so the feeder's {ratings.power_factor:.3f} is taken.")
@@ -195,10 +188,10 @@ def _flow(
         return flow, None, None
     own = named_unit(choices.reactive_unit, "--reactive-unit", REACTIVE_UNITS) or sizer.reactive_unit(reactive, unit)
     if own.quantity == "power factor":
-        tangents = flows.tangents_of(reactive.values, reactive.name, table)
+        tangents = flows.tangents_of(reactive, table)
         flow_mw = flow / np.hypot(1, np.nan_to_num(tangents)) if is_apparent else flow
         return flow_mw, np.abs(flow_mw) * tangents, own
-    values = _without_spikes(sizer.scaled(reactive, own), reactive, table, times_the_usual=5)
+    values = sizer.scaled(reactive, own)
     if own.quantity != "reactive":
         return flow, flows.reactive_mvar_of(values, flow, reactive.name), own
     # A meter that is turned round turns both powers, but a report may turn only the active one.

@@ -7,16 +7,16 @@ import numpy as np
 
 from ...records.errors import InputError
 from .choices import Ratings
-from .columns import Series
 from .intervals import Intervals, power_of
 from .parsing.headings import UNITS, Unit
 from .parsing.table import Table, Unclear
 from .parsing.times import HOUR_S
+from .series import Series
 
 #: Ranges of the table's peak over the feeder file's load: usual, taken with a note, and taken on the user's word.
 _USUAL_LOAD, _LIKELY_LOAD, _POSSIBLE_LOAD = (0.5, 1.5), (0.1, 2.0), (0.01, 10.0)
 #: The same of the plant's peak over its full power.
-_USUAL_PLANT, _LIKELY_PLANT, _POSSIBLE_PLANT = (0.6, 1.25), (0.3, 1.25), (0.01, 10.0)
+_USUAL_PLANT, _LIKELY_PLANT, _POSSIBLE_PLANT = (0.6, 1.25), (0.1, 1.25), (0.01, 10.0)
 #: Of the median reactive power over the active.
 _LIKELY_TANGENT = (0.003, 3.0)
 LOAD_UNITS = ("W", "kW", "MW", "Wh", "kWh", "MWh", "kVA", "MVA", "A", "pu", "%")
@@ -104,7 +104,8 @@ class Sizer:
         fitting = [name for name, share in shares.items() if _is_within(share, _USUAL_LOAD)]
         if not fitting or is_net:
             fitting = [name for name, share in shares.items() if _is_within(share, _LIKELY_LOAD)]
-        is_sure = len(fitting) == 1 and fitting[0] in ("W", "kW", "MW") and not load.meaning.unit
+        says_energy = load.columns[0].words & {"energy", "usage", "consumption"}
+        is_sure = len(fitting) == 1 and fitting[0] in LOAD_UNITS[: 6 if says_energy else 3] and not load.meaning.unit
         if not is_sure or (is_bare and shares["pu"] < _POSSIBLE_LOAD[1]):
             fitting = [*fitting, "pu"] if is_sure else fitting
             readings = " or ".join(f"{shares[name] * self.ratings.load_mw:.3g} MW as {name}" for name in fitting)
@@ -121,7 +122,7 @@ class Sizer:
         if self.ratings is None:
             return
         share = float(load_mw.max()) / self.ratings.load_mw
-        size = f"its peak is {share:.3g} times the feeder's {self.ratings.load_mw:.3g} MW, with '{load.name}' as {unit.name}"
+        size = f"as {unit.name}, '{load.name}' peaks at {share:.3g} times the feeder's {self.ratings.load_mw:.3g} MW"
         edit = "head the column with its unit, as load_kw or load_mw"
         shares = self._shares(load, LOAD_UNITS[:6], self.ratings.load_mw)
         better = [name for name, own in shares.items() if _is_within(own, (0.7, 1.3)) and name != unit.name]
@@ -148,20 +149,21 @@ class Sizer:
         share = _peak(self.scaled(plant, unit, full_mw)) / full_mw if unit else math.nan
         size = f"'{plant.name}' has no unit"
         if unit:
-            size = f"as {unit.name}, '{plant.name}' peaks at {share * full_mw:.3g} MW, for a plant of {full_mw:.3g} MW"
+            size = f"'{plant.name}' as {unit.name} reaches {share * full_mw:,.4g} MW, for a plant of {full_mw:.3g} MW"
         shares = self._shares(plant, PLANT_UNITS, full_mw)
         fitting = [name for name, own in shares.items() if _is_within(own, _USUAL_PLANT)]
-        hint = f". As {' or '.join(fitting)} it would fit" if fitting else ""
-        if unit and _is_within(share, _POSSIBLE_PLANT if stated else _USUAL_PLANT if fitting else _LIKELY_PLANT):
+        has_rival = any(UNITS[name.lower()].quantity == "active" for name in fitting)
+        if unit and _is_within(share, _POSSIBLE_PLANT if stated else _USUAL_PLANT if has_rival else _LIKELY_PLANT):
             if not _is_within(share, _USUAL_PLANT):
-                self.table.notes.append(f"Check that the output is the whole plant's: {size}.")
+                self.table.notes.append(f"{size}. Check that it is the whole plant's output.")
             return self.scaled(plant, unit, full_mw), unit
-        is_energy = unit.is_energy if unit and unit.quantity == "active" else False
-        are_alike = fitting and np.ptp([shares[name] for name in fitting]) < 0.01
+        # Half the rating is still a likely peak, in winter.
+        likely = [own for own in shares.values() if _is_within(own, (_USUAL_PLANT[0] / 2, _USUAL_PLANT[1]))]
         is_far_off = not unit or not _is_within(share, _POSSIBLE_PLANT)
-        if stated or not are_alike or not is_far_off or (UNITS[fitting[0].lower()].is_energy and not is_energy):
+        if stated or not fitting or np.ptp(likely) > 0.01 or not is_far_off:
+            hint = f". As {' or '.join(fitting)} it would fit" if fitting else ""
             raise Unclear(size + hint, "--plant-unit with the true unit, or --plant-column none", edit)
-        self.table.notes.append(f"{size[0].upper()}{size[1:]}. It is read as {fitting[0]}, which fits the rating.")
+        self.table.notes.append(f"{size}. It is read as {fitting[0]}, which fits the rating.")
         unit = UNITS[fitting[0].lower()]
         return self.scaled(plant, unit, full_mw), unit
 

@@ -36,7 +36,8 @@ def inputs_as_json(feeder: Feeder, terms: Terms, year: Year | None) -> dict[str,
 
 def inputs_in_words(feeder: Feeder, terms: Terms, year: Year | None) -> dict[str, str]:
     loads = [
-        f"{each['least_mw']:.4g} to {each['peak_mw']:.4g} MW behind {each['switch']} ({each['file_mw']:.4g} MW in the file)"
+        f"{each['least_mw']:.4g} to {each['peak_mw']:.4g} MW behind {each['switch']} "
+        f"({each['file_mw']:.4g} MW in the file)"
         for each in inputs_as_json(feeder, terms, None)["switches"]
     ]
     words = {"Feeder": feeder.name, "Plant": plant_in_words(feeder), "Load to study": "; ".join(loads)}

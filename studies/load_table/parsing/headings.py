@@ -10,7 +10,7 @@ Quantity = Literal["active", "reactive", "apparent", "current", "voltage", "powe
 
 
 class Unit(NamedTuple):
-    """`size` is in MW, Mvar, MVA, kA or kV, or that for an hour. A share is of the feeder's load or the plant's power."""
+    """`size` is in MW, Mvar, MVA, kA or kV, or that for an hour. A share's is 1 for the whole."""
 
     name: str
     quantity: Quantity
@@ -46,10 +46,10 @@ _PLANT = _words(
     "plant pv solar wind windfarm photovoltaic gen gens generation generator generated genset dg inverter output "
     "production produced yield hydro chp turbine erzeugung generacion"
 )
-_ACTIVE = _words("p power active real energy wirkleistung leistung puissance potencia")
+_ACTIVE = _words("p power active real true energy wirkleistung leistung puissance potencia")
 _REACTIVE = _words("q reactive blindleistung reactiva")
-_GROSS = _words("gross native true brutto")
-_NET = _words("net netto residual minus less masked")
+_GROSS = _words("gross native brutto")
+_NET = _words("net netto residual minus less")
 _FORWARD = _words("import imported imp del delivered forward fwd in bezug lag lagging ind inductive")
 _REVERSE = _words(
     "export exported exp rec received reverse rev out einspeisung lieferung lead leading capacitive kap backfeed"
@@ -73,6 +73,7 @@ SITE_WORDS = _words(
 QUALITY_WORDS = _words("quality qual status flag flags valid validity qc questionable qualitat")
 _PLAIN = _words("total tot sum value values reading of the phase ph three")
 _PHASES = {"a": "a", "b": "b", "c": "c", "r": "r", "y": "y", "s": "s", "t": "t", "red": "r", "yellow": "y", "blue": "b"}
+_PHASES |= {"white": "y", "an": "a", "bn": "b", "cn": "c"}
 _KNOWN = _LOAD.union(_ACTIVE, _REACTIVE, _GROSS, _NET, _FORWARD, _REVERSE, _PLAIN, *_STATISTICS.values())
 
 _SPELLINGS = {
@@ -128,7 +129,7 @@ class Meaning:
 def _plain(heading: str) -> str:
     text = "".join(letter for letter in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(letter))
     text = re.sub(r"(?<=[A-Za-z])(?=k[WV])", " ", text)
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})(?!V[Aa]r|Wat|Whr)", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})(?!Var|Ar[hs]|Wat|Whr|Hrs)", " ", text)
     # In small letters, "der" is German.
     return re.sub(r"\bDER\b|^der(?= [km]w)", "plant", text.replace("_", " ")).lower()
 
@@ -153,12 +154,13 @@ def meaning_of(heading: str) -> Meaning:
         quantity = "apparent"
     is_reverse = found & _REVERSE or re.search(r"\b[apqr]-(?!\w)|\b[24]\.(8|29|5)\.0", text)
     is_forward = found & _FORWARD or re.search(r"\b[apqr]\+|\b[13]\.(8|29|5)\.0", text)
+    is_neutral = quantity == "current" and found & {"n", "g", "ground", "earth", "residual"}
     return Meaning(
         unit=unit._replace(quantity=quantity) if unit and quantity else unit,
         quantity=quantity,
         is_load=bool(found & _LOAD),
         is_plant=bool(found & _PLANT) and not found & _LOAD,
-        is_measured=not found & _UNMEASURED and not re.search(r"/ ?([km]wh|m\^?2|s)\b", text),
+        is_measured=not (found & _UNMEASURED or is_neutral or re.search(r"/ ?([km]wh|m\^?2|s)\b", text)),
         kind="gross" if found & _GROSS else "net" if found & _NET else None,
         direction=-1 if is_reverse else 1 if is_forward else 0,
         statistic=next((name for name, own in _STATISTICS.items() if found & own), None),
@@ -181,11 +183,12 @@ def _split_unit(text: str) -> tuple[Unit | None, str]:
 
 
 def _take_phase(words: list[str]) -> str | None:
-    """Remove the word that names a phase, and return it. The A of "Feeder A" names none."""
+    """Remove the word that names a phase, and return it. The letters of "Feeder A" and "T1" name none."""
     for at in reversed(range(len(words))):
         word, before = words[at], words[at - 1] if at else ""
         is_numbered = word in ("1", "2", "3") and (before in ("phase", "ph") or set(words) <= {word, "p", "q"})
-        if word in ("l1", "l2", "l3") or is_numbered or (word in _PHASES and before not in SITE_WORDS):
+        is_lettered = word in _PHASES and before not in SITE_WORDS and not "".join(words[at + 1 : at + 2]).isdigit()
+        if word in ("l1", "l2", "l3") or is_numbered or is_lettered:
             del words[at]
             return _PHASES.get(word, word[-1])
     return None

@@ -34,6 +34,7 @@ class _Body:
         numbers = Counter(at for cells in probe for at, cell in enumerate(cells) if is_number(cell))
         self.time = next((at for at, count in times.most_common(1) if count > len(probe) / 2), None)
         self.numbers = sorted(at for at, count in numbers.items() if count > len(probe) / 5 and at != self.time)
+        self.wordless = [at for at, count in (times + numbers).items() if count > len(probe) / 2]
         self.width = Counter(map(len, probe)).most_common(1)[0][0]
 
     def values(self, row: Row) -> list[str]:
@@ -147,8 +148,9 @@ def _readings(rows: list[Row], start: int, body: _Body, notes: list[str]) -> lis
         has_numbers = any(map(is_number, values))
         if tuple(row.cells) in above:
             continue
-        is_summary = summaries.intersection(row.cells) or (not is_reading and any(map(texts.get, row.cells)))
-        if is_summary and not (is_reading and body.time is not None and at < last - len(summaries)):
+        is_in_the_body = is_reading and body.time is not None and at < last - len(summaries)
+        is_summary = any(_cell(row, place) in texts for place in body.wordless)
+        if is_summary or (summaries.intersection(row.cells) and not is_in_the_body):
             left_out.append(row)
         elif is_reading:
             kept.append(row)

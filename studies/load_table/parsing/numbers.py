@@ -63,11 +63,13 @@ def decimal_marks(columns: Iterable[Iterable[str]]) -> list[str]:
     votes, unclear = Counter(), set()
     for cells in columns:
         numbers = [parts[0] for parts in map(_parts, set(cells)) if parts]
-        for number in numbers:
-            if grouped := _THOUSANDS.fullmatch(number):
-                unclear.add(grouped[1])
-            elif marks := re.findall("[.,]", number):
-                votes[marks[-1]] += 1
+        grouped = [match[1] for match in map(_THOUSANDS.fullmatch, numbers) if match]
+        unclear.update(grouped)
+        own = [re.findall("[.,]", number)[-1:] for number in numbers if not _THOUSANDS.fullmatch(number)]
+        votes.update(mark for marks in own for mark in marks)
+        # Beside 987, with never one or two decimals, 1.012 is over a thousand.
+        if len(grouped) > 10 and not any(own) and sum(len(number) == 3 for number in numbers) > 3:
+            votes["," if grouped[0] == "." else "."] += 1
     if votes:
         return [votes.most_common(1)[0][0]]
     return [".", ","] if unclear else ["."]
@@ -89,6 +91,6 @@ def are_sentinels(values: np.ndarray) -> np.ndarray:
     def is_outside(value: float) -> bool:
         # Leaving out a true low reading would raise the least load, so a low one must also recur.
         recurs = value < least - margin / 10 and (values == value).sum() >= 3
-        return value > most + margin or value < min(least - margin, 0) or (value > 0 and recurs)
+        return value > most + margin or value < min(least - margin, 0) or recurs
 
     return is_huge | np.isin(values, [value for value in suspects if is_outside(value)])

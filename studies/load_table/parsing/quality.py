@@ -27,7 +27,8 @@ def is_quality(column: Column) -> bool:
     if column.words & QUALITY_WORDS:
         return len(column.distinct) <= 30
     are_marks = all(_GOOD.fullmatch(cell) or _BAD.search(cell) for cell in column.probe)
-    return are_marks and any(len(cell) > 1 and _GOOD.fullmatch(cell) for cell in column.probe)
+    are_remarks = bool(column.distinct) and not column.meaning.quantity and np.mean(column.cells == "") > 0.5
+    return are_marks and (are_remarks or any(len(cell) > 1 and _GOOD.fullmatch(cell) for cell in column.probe))
 
 
 def without_bad_quality(table: Table) -> Table:

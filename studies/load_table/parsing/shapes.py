@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ....records.errors import InputError, listed, suggest
-from .table import Unclear
 from .headings import SITE_WORDS, meaning_of, words_of
 from .quality import is_quality, without_bad_quality
-from .table import Column, Table, counted
+from .table import Column, Table, Unclear, counted
 from .times import DAY_S, HOUR_S, is_date, slots_in_a_day, with_times
 
 _SLOT_WORDS = re.compile(r"\d+|(?<![a-z])([ap]m|he|hb|hh|hr?|hour|ending|period|interval|int|sp|to|t|v)(?![a-z])")
@@ -21,7 +20,7 @@ _MOST_CHANNELS = 200
 def one_series(table: Table, chosen_rows: tuple[str, ...]) -> Table:
     """Return the table in the order of its times. `chosen_rows` are the labels of the rows to keep."""
     table = _unfolded(with_times(_with_days_as_rows(table)))
-    table = _chosen(table, chosen_rows)
+    table = _chosen(_with_leads_marked(table), chosen_rows)
     table = _spread_over_days(_without_copies(without_bad_quality(table)))
     _check_one_site(table, chosen_rows)
     table = _with_channels_as_columns(table)
@@ -51,6 +50,9 @@ def _unfolded(table: Table) -> Table:
             groups[name].append(column)
     groups = {name: own for name, own in groups.items() if not meaning_of(name).names and slots_in_a_day(len(own))}
     if not groups:
+        for heading in table.time_headings:
+            if (unit := meaning_of(heading).unit) and unit.quantity == "active":
+                raise InputError(f"has times under '{heading}'. Put each heading above its own column.")
         return table
     if table.times_s is not None and len(np.unique(table.times_s % DAY_S)) > 2:
         return table
@@ -72,9 +74,25 @@ def _unfolded(table: Table) -> Table:
     return unfolded.taking((slots_s < DAY_S) | ~np.isin(values[0].cells, ["", "0"]))
 
 
+def _with_leads_marked(table: Table) -> Table:
+    """Move a column of "lead" and "lag" into the cells of the power factor."""
+    for side in table.columns:
+        if side.distinct and all(re.fullmatch("lead(ing)?|lag(ging)?", cell.lower()) for cell in side.probe):
+            columns = [
+                replace(column, cells=column.cells + side.cells)
+                if column.meaning.quantity == "power factor"
+                else column
+                for column in table.columns
+                if column is not side
+            ]
+            return replace(table, columns=columns)
+    return table
+
+
 def _is_label(column: Column) -> bool:
     """Whether the column says whose or what the readings are."""
-    if is_quality(column) or not column.distinct:
+    is_power = column.meaning.unit and column.meaning.quantity in ("active", "reactive")
+    if is_power or is_quality(column) or not column.distinct:
         return False
     is_id = column.words & (SITE_WORDS | {"id", "channel", "phase", "tag"}) and column.meaning.quantity is None
     are_few = len(column.distinct) <= max(len(column.cells) / 7, 2)
@@ -110,19 +128,19 @@ def _without_copies(table: Table) -> Table:
 
 
 def _spread_over_days(table: Table) -> Table:
-    """Give times of day to rows that have only their date, where there are 24, 48 or 96 to a day and no labels."""
+    """Give times of day to rows that have only their date, where a day has 24. With 48, they could be two feeders'."""
     if table.times_s is None or np.ptp(table.times_s % DAY_S) or _varying_labels(table):
         return table
     _, firsts, days, counts = np.unique(table.times_s, return_index=True, return_inverse=True, return_counts=True)
     places = np.arange(len(table)) - firsts[days]
-    if not (slots := slots_in_a_day(float(np.median(counts)))) or places.max() >= counts.max():
+    if np.median(counts) != 24 or places.max() >= counts.max():
         return table
-    table.notes.append(f"The rows have no time of day, and are taken as {slots} equal parts of their date.")
-    return replace(table, times_s=table.times_s + places * DAY_S / slots)
+    table.notes.append("The rows have no time of day, and are taken as the 24 hours of their date.")
+    return replace(table, times_s=table.times_s + places * HOUR_S)
 
 
 def _varying_labels(table: Table) -> list[Column]:
-    return [column for column in table.columns if _is_label(column) and 1 < len(column.distinct) <= len(table) / 2]
+    return [column for column in table.columns if _is_label(column) and 1 < len(column.distinct) <= 0.9 * len(table)]
 
 
 def _label_text(column: Column, cell: str) -> str:
@@ -134,7 +152,8 @@ def _names_channels(column: Column) -> bool:
     if len(column.distinct) > _MOST_CHANNELS:
         return False
     meanings = [meaning_of(_label_text(column, cell)) for cell in column.distinct]
-    if column.words & SITE_WORDS and not any(meaning.unit for meaning in meanings):
+    are_all_known = all(meaning.quantity or meaning.phase or meaning.direction for meaning in meanings)
+    if not any(meaning.unit for meaning in meanings) and (column.words & SITE_WORDS or not are_all_known):
         return False
     has_phases = "phase" in column.words or any(meaning.quantity for meaning in meanings)
     return len({(m.unit, m.quantity, m.is_plant, m.direction, has_phases and m.phase) for m in meanings}) > 1
@@ -149,13 +168,14 @@ def _check_one_site(table: Table, chosen_rows: tuple[str, ...]) -> None:
         if _names_channels(column) or set(column.distinct) <= set(chosen_rows):
             continue
         parts_repeats = len(set(zip(times_s, column.cells.tolist(), *channels, strict=False))) > 1.02 * moments
-        is_named_so = column.words & SITE_WORDS and not column.words & (_CALENDAR_WORDS | {"time"})
-        is_unexplained = not table.is_dated and not column.words & _CALENDAR_WORDS
+        take_turns = np.mean(column.cells[1:] != column.cells[:-1]) > 0.5 and np.all(column.cells != "")
+        is_doubted = column.words & (SITE_WORDS | {"name", "tag", "point"}) or take_turns or not table.is_dated
+        is_doubted = is_doubted and not column.words & _CALENDAR_WORDS
         # A channel's number or description only says again which channel it is.
         repeats_channels = channels and len(set(zip(column.cells, *channels, strict=True))) == len(
             set(zip(*channels, strict=True))
         )
-        if (parts_repeats or is_named_so or is_unexplained) and not repeats_channels:
+        if (parts_repeats or is_doubted) and not repeats_channels:
             cause = f"holds the rows of several under '{column.heading}': {listed(column.distinct)}"
             raise Unclear(cause, "--load-rows NAME for the one behind the switch", "keep only its rows")
 

@@ -16,8 +16,10 @@ HOUR_S, DAY_S = 3600, 86400
 _MONTHS = "jan|ene feb|fev mar|m\u00e4r|mrz apr|avr|abr may|mai jun|juin jul|juil aug|ago sep oct|okt nov dec|dez|dic"
 _MONTH = rf"(?:{_MONTHS.replace(' ', '|')})[a-z]*\.?"
 _DATE = (
-    rf"\d{{1,4}}[-/.] ?\d\d?[-/.] ?\d{{1,4}}\.?|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}(?:[- /,]*\d{{2}}(?:\d\d)?(?=:\d\d:\d\d:|[^:\d]|$))?"
-    rf"|(?:\d{{4}}[- /])?{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?(?:[-, /]+\d{{4}})?|\d\d?/\d\d?(?= )|\d{{8}}(?=[ t]\d)"
+    r"\d{1,4}[-/.] ?\d\d?[-/.] ?\d{1,4}\.?"  # 2025-06-02, 6/2/25
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}(?:[- /,]*\d{{2}}(?:\d\d)?(?=:\d\d:\d\d:|[^:\d]|$))?"
+    rf"|(?:\d{{4}}[- /])?{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?(?:[-, /]+\d{{4}})?"  # June 2, 2025
+    r"|\d\d?/\d\d?(?= )|\d{8}(?=[ t]\d)"  # 06/02 or 20250602, before a clock
 )
 _CLOCK = r"(\d\d?)(?:[:h.](\d\d)(?:[:.](\d\d)(?:[.,:]\d+)?)?|(?= ?[ap]\.?m))(?: ?([ap])\.?m\.?)?"
 _ZONE = r"(?: ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?)(?: ?\(?(?:[a-z]{1,3}t|mes?z|[ab*])\)?)?"
@@ -25,8 +27,9 @@ _STAMP = re.compile(
     rf"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?({_DATE})?(?:[ t,_:-]*{_CLOCK}{_ZONE}| (?:he ?)?(\d\d?))?"
     r"( ?(?:-|\u2013|to|/) ?\d.*:.*)?"
 )
+_CHINESE_DATE = str.maketrans("\u5e74\u6708", "--", "\u65e5")
 _TIME_WORDS = {"time", "date", "datetime", "timestamp", "stamp", "ts", "epoch", "unix", "utc", "zeit", "datum", "day"}
-_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "h", "hourending", "stunde", "hora", "heure", "time", "hhmm"}
+_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "h", "stunde", "hora", "heure", "uhrzeit", "time", "hhmm"}
 _SLOT_WORDS = {"period", "interval", "sp", "hh", "slot", "quarter"}
 _SIDE_WORDS = {"max", "min", "peak", "maximum", "minimum", "updated", "modified", "created", "exported", "received"}
 _SLOTS_IN_A_DAY = (24, 48, 96, 144, 288)
@@ -36,7 +39,7 @@ _EXCEL_DAYS_TO_1970 = 25569
 @lru_cache(maxsize=1 << 16)
 def _split(cell: str) -> tuple[str | None, float | None, float] | None:
     """Return a stamp's date as text, and its clock and its offset from UTC in seconds. Of a span, take the start."""
-    match = _STAMP.fullmatch(cell.lower())
+    match = _STAMP.fullmatch(cell.lower().translate(_CHINESE_DATE))
     if not match:
         return None
     day, hours, minutes, seconds, half, sign, zone_hours, zone_minutes, bare_hour, _ = match.groups()
@@ -71,6 +74,10 @@ def with_times(table: Table) -> Table:
     dated = [column for column in main if is_date(column.distinct[0]) and len(column.distinct) > 1]
     clocks = [column for column in main if len(column.distinct) > 1 and not is_date(column.distinct[0])]
     numeric = [column for column in table.columns if column not in stamped and _is_calendar_number(column)]
+    numbered = [column for column in numeric if re.search(r"\d", column.heading)]
+    if len(numbered) >= 23:
+        # "Hour 1" to "Hour 24" head readings.
+        numeric = [column for column in numeric if column not in numbered]
     if dated:
         times_s, used = _stamps_s(dated[0]), dated[:1]
         _check_one_time(dated, table)
@@ -86,6 +93,10 @@ def with_times(table: Table) -> Table:
     rest = [column for column in table.columns if column not in stamped + used + calendar]
     if not rest:
         raise InputError("has times, but no readings. Add a column such as load_kw.")
+    unread = [column for column in rest if column.words & _TIME_WORDS and column.distinct]
+    if times_s is None and unread:
+        example = unread[0].distinct[0][:30]
+        table.notes.append(f"Times such as '{example}' are not understood, so gaps and repeats cannot be seen.")
     headings = tuple(column.heading for column in used)
     return replace(table, columns=rest, times_s=times_s, is_dated=is_dated, time_headings=headings)
 
@@ -106,7 +117,9 @@ def _filled_down(column: Column) -> list[str]:
 
 def _numbers(column: Column) -> np.ndarray | None:
     with suppress(ValueError):
-        numbers = np.array([float(cell.upper().lstrip("HE ").replace(",", ".")) for cell in _filled_down(column)])
+        numbers = np.array(
+            [float(cell.upper().lstrip("HE ").rstrip("*X").replace(",", ".")) for cell in _filled_down(column)]
+        )
         return numbers if np.isfinite(numbers).all() else None
     return None
 
@@ -135,7 +148,7 @@ def _days(dates: list[str], column: Column) -> dict[str, int]:
         options += [] if wrong else [days]
     if not options:
         text = min(faults, key=len)[0]
-        cell = next(cell for cell in column.distinct if text in cell.lower())
+        cell = next(cell for cell in column.distinct if (parts := _split(cell)) and parts[0] == text)
         raise InputError(f"{column.place_of(cell)}: '{cell[:30]}' is no date like the others. Mend or remove the line.")
     return min(options, key=lambda days: max(days.values(), default=0) - min(days.values(), default=0))
 
@@ -181,7 +194,7 @@ def _numeric_dates_s(columns: list[Column]) -> tuple[np.ndarray | None, list[Col
             padded = [cell.ljust(14, "0") for cell in _filled_down(column)]
             cells = [f"{cell[:8]} {cell[8:10]}:{cell[10:12]}:{cell[12:]}" for cell in padded]
             return _stamps_s(replace(column, cells=np.array(cells, dtype=object))), [column]
-        if column.words & _TIME_WORDS and values.min() > 30000 and values.max() < 70000:
+        if column.words & _TIME_WORDS and values.min() > 30000 and values.max() < 55000:
             return np.round((values - _EXCEL_DAYS_TO_1970) * DAY_S / 60) * 60, [column]
         for ticks in (1, 1e3, 1e6, 1e9):
             if column.words != {"column"} and values.min() / ticks > 6e8 and values.max() / ticks < 4e9:

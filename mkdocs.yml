@@ -92,6 +92,7 @@ nav:
       - reference/shipped-feeders.md
       - reference/indices.md
       - reference/record-formats.md
+      - reference/load-tables.md
       - reference/outputs.md
       - reference/size-limits.md
       - Python:

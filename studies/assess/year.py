@@ -95,7 +95,7 @@ def exposures(site: Site, year: Year, cases: Sequence[Case], names: Sequence[str
     times_s = {name: np.where(np.isnan(times_s[name]), spare_s[name], times_s[name]) for name in names}
     are_inside = {name: np.isfinite(mismatches_pu) & (times_s[name] > DEADLINE_S) for name in names}
 
-    def share(is_inside: np.ndarray) -> float:
+    def share(is_inside: np.ndarray | np.bool) -> float:
         return float(np.average(is_inside, weights=year.weights))
 
     return {name: Exposure(share(own[0]), share(own.any(axis=0))) for name, own in are_inside.items()}

@@ -107,7 +107,9 @@ class ColumnChooser:
             if varying := [each for each in found if not each.is_steady]:
                 if any(each.meaning.is_load and each.meaning.unit and not each.meaning.names for each in steady):
                     return self._steady_load(steady, varying)
-                rivals = [each for each in unnamed if _may_be_the_load(each, varying[0])]
+                others = self._readable(lambda m: m.quantity in ("apparent", "current") and not m.is_plant)
+                others = [each for each in others if each.meaning.quantity != quantity and not each.is_steady]
+                rivals = [each for each in unnamed + others if _may_be_the_load(each, varying[0])]
                 return self._as_titled(_only(_without_net_beside_whole(varying) + rivals, "the load", "--load-column"))
         if steady:
             return self._steady_load(steady, unnamed)
@@ -172,7 +174,8 @@ class ColumnChooser:
         unused = [
             column.heading
             for column in self._table.columns
-            if column not in used and column.is_numeric and column.meaning.quantity in (None, "active", "reactive")
+            if column not in used and column.is_numeric
+            if column.meaning.is_plant or column.meaning.quantity in (None, "active", "reactive")
         ]
         if unused:
             self._table.notes.append(f"These columns are not used: {listed(unused)}.")
@@ -182,11 +185,14 @@ def _is_row_number(series: Series) -> bool:
     return series.meaning.unit is None and bool((np.diff(series.values) == 1).mean() > 0.9)
 
 
-def _may_be_the_load(unnamed: Series, named: Series) -> bool:
-    """Whether a column such as "F12" is of a size with one such as "Bank kW", which is not called a load."""
+def _may_be_the_load(other: Series, named: Series) -> bool:
+    """Whether a column such as "F12" or "F12 amps" rivals one such as "Bank kW", which is not called a load."""
     if named.meaning.is_load or not named.meaning.names:
         return False
-    sizes = [np.nanmax(np.abs(each.values)) for each in (unnamed, named)]
+    if other.meaning.quantity:
+        has_own_name = other.meaning.is_load or bool(other.meaning.names)
+        return has_own_name and set(named.meaning.names).isdisjoint(other.meaning.names)
+    sizes = [np.nanmax(np.abs(each.values)) for each in (other, named)]
     return bool(sizes[1] / 10 < sizes[0] < sizes[1] * 10)
 
 
@@ -206,16 +212,11 @@ def _only(found: list[Series], role: str, flag: str) -> Series:
     if rivals:
         cause = f"has several columns that may be {role}: {listed([each.name for each in (first, *rivals)])}"
         raise Unclear(cause, f"{flag} NAME, once for each column to add", "keep one column with the whole of it")
-    if (
-        first.meaning.phase in list("abc123")
-        and first.meaning.unit
-        and first.meaning.quantity in ("active", "reactive", "apparent")
-    ):
-        raise Unclear(
-            f"has {role} of only one phase, in '{first.name}'",
-            f"{flag} NAME if that is all of it",
-            "add the other phases",
-        )
+    is_power = first.meaning.unit and first.meaning.quantity in ("active", "reactive", "apparent")
+    # A lone R, S or T is more likely a symbol or a part of a name.
+    if is_power and first.meaning.phase in list("abc123"):
+        cause = f"has {role} of only one phase, in '{first.name}'"
+        raise Unclear(cause, f"{flag} NAME if that is all of it", "add the other phases")
     return first
 
 

@@ -139,14 +139,14 @@ def _check_not_clipped(load: Series, flow_mw: np.ndarray, table: Table) -> None:
 
 
 def _mirrors(flow_mw: np.ndarray, plant_mw: np.ndarray, table: Table) -> bool:
-    """Whether the flow falls by about what the plant gains, from row to row or from one day to the next."""
+    """Whether the flow is lightest while the plant runs, or falls by about what it gains from a row or a day before."""
     peak_mw, is_live = _typical(plant_mw), flow_mw > 0
     while_on, while_off = (
         flow_mw[is_live & (plant_mw > peak_mw / 2)],
         flow_mw[is_live & (plant_mw < _IDLE_SHARE * peak_mw)],
     )
-    # A current has no sign, so it dips and rises again.
-    if min(len(while_on), len(while_off)) >= 24 and np.quantile(while_on, 0.25) < 0.6 * np.quantile(while_off, 0.1):
+    # This also shows under a clear sky, and in a current, which has no sign.
+    if min(len(while_on), len(while_off)) >= 24 and np.quantile(while_on, 0.1) < 0.9 * np.quantile(while_off, 0.1):
         return True
     changes = [(np.diff(flow_mw, 2), np.diff(plant_mw, 2))]
     if table.times_s is not None:

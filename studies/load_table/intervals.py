@@ -72,6 +72,19 @@ def check_shows_least_load(table: Table, intervals: Intervals | None) -> None:
         table.notes.append(f"The rows cover only {count} hours of the day, and the least load may lie in the others.")
 
 
+def check_no_hours_lost(table: Table, is_load: np.ndarray, name: str) -> None:
+    """Rows that are left out at the same hours of every day are no outages, and may hold the least load."""
+    if table.times_s is None or np.ptp(table.times_s) < 3 * DAY_S or not is_load.any():
+        return
+    hours = table.times_s % DAY_S // HOUR_S
+    lost = np.setdiff1d(hours, hours[is_load])
+    cause = f"'{name}' has no load in {counted(len(lost), 'hour')} of every day, so the least load may be hidden"
+    if len(lost) > 2:
+        raise InputError(f"{cause}. Check the column and its unit, or give --least-load instead.")
+    if len(lost):
+        table.notes.append(f"{cause}.")
+
+
 def is_register(values: np.ndarray) -> bool:
     """Whether energy counts up, and falls only when the count starts again."""
     values = values[np.isfinite(values)]

@@ -13,7 +13,7 @@ from . import flows
 from .bad_readings import are_frozen, are_outages
 from .choices import Choices, Ratings
 from .columns import Chosen, ColumnChooser
-from .intervals import check_shows_least_load, intervals_of
+from .intervals import check_no_hours_lost, check_shows_least_load, intervals_of
 from .parsing.cells import read_rows
 from .parsing.headings import Unit
 from .parsing.layout import find_table
@@ -140,6 +140,8 @@ def _powers(table: Table, decimal: str, ratings: Ratings | None, choices: Choice
         flows.check_made_whole(load, load_mw)
 
     is_load = _are_load(load_mw, flow_mw, load, table)
+    if ratings:
+        check_no_hours_lost(table, is_load, load.name)
     is_kept = is_load & _are_known(load_mvar, chosen.reactive, is_load, table, "--reactive-column")
     is_kept &= _are_known(plant_mw, chosen.plant, is_load, table, "--plant-column")
     if not is_kept.any():

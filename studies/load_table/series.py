@@ -30,7 +30,7 @@ class Series:
     @property
     def is_steady(self) -> bool:
         changes = np.count_nonzero(np.diff(self.values[np.isfinite(self.values)]))
-        return changes <= min(_MOST_CHANGES_OF_A_RATING, len(self.values) // 50)
+        return int(changes) <= min(_MOST_CHANGES_OF_A_RATING, len(self.values) // 50)
 
 
 def series_of(column: Column, decimal: str, notes: list[str]) -> Series:

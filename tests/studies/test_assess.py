@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -19,7 +20,7 @@ from islanding.studies.assess.report.page import page_of
 from islanding.studies.assess.screens import screen
 from islanding.studies.assess.study import Study
 from islanding.studies.assess.terms import Terms, with_own_protection
-from islanding.studies.assess.year import Year, read_year, with_load
+from islanding.studies.assess.year import Year, exposures, read_year, with_load
 from islanding.studies.jobs import in_series
 
 #: The limits of Ye, Kolwalkar, Zhang, Du and Walling's (2004) closed form.
@@ -119,6 +120,22 @@ def test_the_page_is_whole_and_keeps_names_as_text(rlc):
     words = " ".join(text)
     assert words.index("can sustain an island") < words.index("screening study") < words.index("Assumptions")
     assert f"transfer trip from switch {HOSTILE}" in words and "25.0% of the year" in words
+
+
+@pytest.mark.parametrize("days", [3, 600])
+def test_a_table_is_weighted_by_its_times_and_shown_on_the_page(rlc, tmp_path, days):
+    """The load is matched for half of the time, but in only a fifth of the rows."""
+    minutes = np.append(np.arange(24 * days) * 60, 1440 * days + np.arange(96 * days) * 15)
+    times = np.datetime64("2025-01-01T00:00") + minutes
+    rows = [
+        f"{time},{1000 if minute < 1440 * days else 1700},1000" for time, minute in zip(times, minutes, strict=True)
+    ]
+    (tmp_path / "y.csv").write_text("\n".join([f"time,load_kw {HOSTILE},load_kvar", *rows]))
+    year, switch = read_year(tmp_path / "y.csv", 1.0), rlc.switches[0]
+    assert exposures(switch.site, year, switch.cases, [OWN])[OWN].share == pytest.approx(0.5, abs=0.005)
+    if days == 3:
+        page = page_of(replace(rlc, year=year), {})
+        assert "360 taken, 0 left out" in page and page.count("<img") == 5 and "<script" not in page
 
 
 def test_an_active_method_clears_the_matched_island():

@@ -70,7 +70,9 @@ def _plant(found: Findings) -> str:
     elif inverter := plant.inverter:
         functions = [name.replace("_", " ") for name in _FUNCTIONS if getattr(inverter, name)]
         sentences.append(f"It has {', '.join(functions) or 'no grid support and no active anti-islanding'}.")
-        sentences += [] if holds_voltage(plant) else [f"Its reactive setpoint is {plant.q_mvar:g} Mvar."]
+        sentences += (
+            [] if holds_voltage(plant) else [f"Its reactive setpoint is {round(plant.q_mvar, 4) + 0.0:g} Mvar."]
+        )
     if _is_typical(plant):
         sentences.append(
             "These are typical values, not the nameplate's: put in the real ones before you rely on this study."

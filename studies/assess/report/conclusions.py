@@ -82,7 +82,7 @@ def _remedies(found: Findings) -> list[str]:
     if RECOMMENDED in found.relays:
         missed, tripped = found.missed(RECOMMENDED), len(found.security.false_trips[RECOMMENDED])
         sentences.append(
-            f"The learned detector '{RECOMMENDED}' misses {missed or 'none'} of them, and tripped on "
+            f"The learned detector '{RECOMMENDED}' misses {missed or 'none'} of all the islands, and tripped on "
             f"{tripped or 'none'} of {events} other events. It is not a certified relay."
         )
     return sentences
@@ -108,9 +108,7 @@ def _cautions(found: Findings) -> list[str]:
             "and the simulation overrules them."
         )
     if found.year and found.year.table and found.year.table.notes:
-        sentences.append(
-            "The load table could not be taken just as it stands. Check the page's notes on how it was read."
-        )
+        sentences.append("There are warnings on how the load table was read. Check them in its section of the page.")
     fates = Counter(case.fate for switch in found.switches for case in switch.cases)
     if unknown := fates["no steady state"] + fates["voltage out of range"] + fates["diverged"]:
         sentences.append(

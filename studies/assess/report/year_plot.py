@@ -8,7 +8,7 @@ from ....evaluation.plots.figures import BLUE, ORANGE
 from ...load_table.parsing.times import DAY_S
 from ...load_table.reading import LoadTable
 
-#: A longer table is drawn as a band from the least to the highest of each day, or of each such part of it.
+#: A longer table is drawn as the range of each day, or of each such part of it if it has no times.
 _MOST_DRAWN_ROWS, _BANDS = 1500, 365
 
 
@@ -26,8 +26,11 @@ def year_figure(table: LoadTable) -> Figure:
             axes.plot(*line, color=colour, linewidth=0.9, label=label)
         else:
             width = np.ptp(places) / _BANDS if table.times_s is None else np.ceil(np.ptp(places) / 2 / _BANDS)
-            band = _band(places, values_mw, width)
-            axes.fill_between(*band, step="post", color=colour, alpha=0.6, linewidth=0.3, label=f"{label}'s range")
+            starts, least, most = _band(places, values_mw, width)
+            if label == "plant":
+                axes.step(starts, most, where="post", color=colour, linewidth=0.9, label="plant's peaks")
+            else:
+                axes.fill_between(starts, least, most, step="post", color=colour, alpha=0.6, label="load's range")
     axes.axhline(table.least_mw, color="black", linestyle="--", linewidth=0.8, label="least load")
     if table.is_dated:
         axes.xaxis.set_major_locator(locator := AutoDateLocator())

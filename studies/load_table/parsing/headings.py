@@ -80,6 +80,7 @@ _SPELLINGS = {
     r"kilo[- ]?": "k",
     r"mega[- ]?": "m",
     r"watts?": "w",
+    r"\b([km]) (?=(w|var|va)h?\b)": r"\1",
     r"\u043a\u0432\u0442": "kw",
     r"\u043c\u0432\u0442": "mw",
     r"\u043a\u0432\u0430\u0440": "kvar",

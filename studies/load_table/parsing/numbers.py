@@ -1,6 +1,7 @@
 """From cells to readings: decimal marks, words in place of values, and the numbers that stand for none."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
@@ -25,7 +26,7 @@ _LARGEST_READING = 1e14
 @lru_cache(maxsize=1 << 16)
 def _parts(cell: str) -> tuple[str, int, str] | None:
     """Return a number's digits, the sign that brackets or a word give it, and what follows it."""
-    match = _DECORATED.fullmatch(cell.lstrip("'=").strip('"'))
+    match = _DECORATED.fullmatch(unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"'))
     if not match or re.fullmatch(r"\d\d?\.\d\d?\.\d{2}(\d\d)?", cell):
         return None
     suffix = (match["suffix"] or "").lower()

@@ -11,8 +11,8 @@ from .headings import QUALITY_WORDS, SITE_WORDS
 from .table import Column, Table, counted
 
 _BAD = re.compile(
-    r"bad|invalid|not ?(valid|connected|good)|fail|miss|suspect|question|uncertain|error|offline|stale|frozen|"
-    r"time ?out|outage|no ?data|comm|overflow|out of|ung\u00fcltig|gest\u00f6rt|fehl",
+    r"bad|invalid|not ?(valid|connected|good)|fail|\bmiss|suspect|question|uncertain|error|offline|stale|frozen|"
+    r"time ?out|outage|no ?data|\bcomms?\b|overflow|out of|ung\u00fcltig|gest\u00f6rt|fehl",
     re.IGNORECASE,
 )
 _GOOD = re.compile(r"good.*|ok|valid(ated)?|normal|actual|measured|a|g|w|", re.IGNORECASE)
@@ -43,7 +43,7 @@ def without_bad_quality(table: Table) -> Table:
         if bad:
             table.notes.append(f"'{mark.heading}' marks {counted(is_bad.sum())} as bad: {listed(bad)}.")
             columns = [
-                replace(column, cells=np.where(is_bad, "", column.cells)) if _is_measured(column) else column
+                replace(column, cells=np.where(is_bad, "", column.cells)) if _is_judged(column, mark) else column
                 for column in columns
             ]
         unknown = [cell for cell in mark.distinct if cell not in bad and not _GOOD.fullmatch(cell)]
@@ -52,7 +52,10 @@ def without_bad_quality(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
-def _is_measured(column: Column) -> bool:
+def _is_judged(column: Column, mark: Column) -> bool:
+    """A plant that is offline says nothing against the load's reading."""
+    if mark.meaning.is_plant and not column.meaning.is_plant:
+        return False
     return column.is_numeric and bool(column.meaning.quantity or not column.words & (SITE_WORDS | {"id", "channel"}))
 
 

@@ -22,7 +22,7 @@ _YAML = (".yaml", ".yml")
 
 
 def _of_table(metavar: str | None, meaning: str) -> Any:
-    return Option(metavar=metavar, help=meaning, rich_help_panel="Where the load table can be read in two ways")
+    return Option(metavar=metavar, help=f"Of the load table: {meaning}")
 
 
 def assess(
@@ -61,25 +61,29 @@ def assess(
     check: Annotated[
         bool, Option("--check", help="Read all inputs, show what was taken, and simulate nothing.")
     ] = False,
-    load_column: Annotated[list[str] | None, _of_table("NAME", "The load's column. Repeat it to add several.")] = None,
+    load_column: Annotated[list[str] | None, _of_table("NAME", "the load's column. Repeat it to add several.")] = None,
     reactive_column: Annotated[
-        list[str] | None, _of_table("NAME", "The column of its kvar, kVA or power factor, or none.")
+        list[str] | None, _of_table("NAME", "the column of kvar, kVA or power factor, or none.")
     ] = None,
-    plant_column: Annotated[list[str] | None, _of_table("NAME", "The column of the plant's output, or none.")] = None,
-    load_unit: Annotated[str | None, _of_table("UNIT", "The load's, such as kW, MW, kWh, kVA, A or pu.")] = None,
-    reactive_unit: Annotated[str | None, _of_table("UNIT", "Such as kvar, Mvar, kvarh, kVA or PF.")] = None,
-    plant_unit: Annotated[str | None, _of_table("UNIT", "The output's, such as kW, MW, kWh or pu.")] = None,
+    plant_column: Annotated[list[str] | None, _of_table("NAME", "the column of the plant's output, or none.")] = None,
+    load_unit: Annotated[str | None, _of_table("UNIT", "the load's unit, such as kW, MW, kWh, kVA, A or pu.")] = None,
+    reactive_unit: Annotated[
+        str | None, _of_table("UNIT", "the reactive column's unit, such as kvar, Mvar, kvarh, kVA or PF.")
+    ] = None,
+    plant_unit: Annotated[str | None, _of_table("UNIT", "the output's unit, such as kW, MW, kWh or pu.")] = None,
     load_kind: Annotated[
-        Literal["gross", "net"] | None, _of_table(None, "A net load has the plant's output taken off.")
+        Literal["gross", "net"] | None, _of_table(None, "whether the load is net of the plant's output.")
     ] = None,
-    plant_sign: Annotated[Literal["positive", "negative"] | None, _of_table(None, "The sign of the output.")] = None,
+    plant_sign: Annotated[
+        Literal["positive", "negative"] | None, _of_table(None, "the sign of the plant's output.")
+    ] = None,
     load_rows: Annotated[
-        list[str] | None, _of_table("LABEL", "Keep the rows with this label, such as a feeder's name.")
+        list[str] | None, _of_table("LABEL", "keep the rows with this label, such as a feeder's name.")
     ] = None,
     load_sheet: Annotated[
-        list[str] | None, _of_table("NAME", "The workbook's sheet. Repeat it to join several.")
+        list[str] | None, _of_table("NAME", "the workbook's sheet. Repeat it to join several.")
     ] = None,
-    load_decimal: Annotated[Literal["point", "comma"] | None, _of_table(None, "The numbers' decimal mark.")] = None,
+    load_decimal: Annotated[Literal["point", "comma"] | None, _of_table(None, "the decimal mark.")] = None,
 ) -> None:
     """Write a risk-of-islanding study for a plant.
 

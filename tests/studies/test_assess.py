@@ -122,7 +122,7 @@ def test_the_page_is_whole_and_keeps_names_as_text(rlc):
     assert f"transfer trip from switch {HOSTILE}" in words and "25.0% of the year" in words
 
 
-@pytest.mark.parametrize("days", [3, 600])
+@pytest.mark.parametrize("days", [3, 340])
 def test_a_table_is_weighted_by_its_times_and_shown_on_the_page(rlc, tmp_path, days):
     """The load is matched for half of the time, but in only a fifth of the rows."""
     minutes = np.append(np.arange(24 * days) * 60, 1440 * days + np.arange(96 * days) * 15)

@@ -104,7 +104,10 @@ def test_init_overwrites_nothing(tmp_path):
         ("delay_s: 0.033,", "delay_s: -1,", "detectors.rocof_2: delay_s must be"),
         ("quiet:", "quite:", "simulate.kinds.quite"),
         ("snr_db: [40, 70]", "snr_db: [70, 40]", "simulate.instrument.snr_db: write a range"),
-        ("detector: recommended", "detector: best", "evidence.detector: no 'best'"),
+        ("  detector: recommended", "  detector: best", "evidence.detector: no 'best'"),
+        ("  detector: recommended", "  detector: relay", "evidence.detector: is a complete relay"),
+        ("detector: recommended}", "detector: best}", "detectors.relay.detector: no 'best'"),
+        ("detector: recommended}", "detector: grid_code}", "'grid_code' is a relay itself"),
     ],
 )
 def test_a_bad_parameter_is_named(tmp_path, old, new, message):

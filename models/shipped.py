@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..package_data import PACKAGE_ROOT, RECOMMENDED, RELAY
 from ..relay.detectors.scored import Scored, Stage
@@ -46,13 +47,21 @@ def shipped_relay(settings: Sequence[RelaySettings] = ()) -> Model | None:
     if (model := shipped_model()) is None:
         return None
     settings, path = tuple(settings) or with_default_codes(), shipped_path().with_name(RELAY_FILE)
-    detector, provenance = model.detector, {"holds": RECOMMENDED}
+    detector, provenance = model.detector, holding(model)
     if set(settings) <= set(with_default_codes()) and path.is_file() and isinstance(detector, Scored):
         stored = json.loads(path.read_bytes())
         detector = replace(detector, stages=from_plain(tuple[Stage, ...], stored.pop("stages"), "stages"))
         # The shipped card is that of the relay with both codes.
         provenance |= stored | ({"shipped": True} if len(settings) > 1 else {})
     return Model(RELAY, Protection(settings, detector), provenance)
+
+
+def holding(held: Model) -> dict[str, Any]:
+    """Return the provenance of a relay that holds this detector: its name, and what its card says of its training."""
+    facts = {
+        key: held.provenance[key] for key in ("data_hash", "trained_on", "stress_events") if key in held.provenance
+    }
+    return {"holds": held.name, "held": facts}
 
 
 def is_shipped(model: Model) -> bool:

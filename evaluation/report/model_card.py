@@ -90,7 +90,8 @@ def _training(provenance: dict[str, Any]) -> str:
             "It trips when any of these does, and their false trips add up: " + ", ".join(provenance["members"]) + "."
         )
     if "holds" in provenance:
-        return f"Its detector is `{provenance['holds']}`, whose own card gives its training. {_thresholds(provenance)}"
+        held = f"The elements need no training. The detector is `{provenance['holds']}`."
+        return f"{held} {_training(provenance['held'])} {_thresholds(provenance)}"
     if "data_hash" not in provenance:
         return "Nothing: its settings are given, not learned."
     text = f"The training and validation splits: {provenance.get('trained_on', 'unknown')}. Data hash `{provenance['data_hash'][:16]}`."
@@ -111,7 +112,7 @@ def _training(provenance: dict[str, Any]) -> str:
 
 def _thresholds(provenance: dict[str, Any]) -> str:
     if "required_trips" not in provenance:
-        return "It has the thresholds that it has alone. The elements need no training."
+        return "It has the thresholds that it has alone."
     return (
         f"Its thresholds were set for {100 * provenance['security_target']:g}% security of the whole relay, leaving out the "
         f"{provenance['required_trips']} validation events that the grid code trips anyway. {unsupported_target(provenance) or ''}"

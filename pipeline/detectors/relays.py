@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...models.shipped import is_shipped, shipped_relay
+from ...models.shipped import holding, is_shipped, shipped_relay
 from ...relay.detectors.nearest_pattern import NearestPattern
 from ...relay.detectors.network import Network
 from ...relay.model_file import Model
@@ -24,8 +24,8 @@ def with_settings(model: Model, settings: Sequence[RelaySettings], name: str | N
     """Return the detector inside these settings, with its thresholds as they are. A relay gives up its own settings."""
     name, detector = name or model.name, model.detector
     if not isinstance(detector, Protection):
-        return Model(name, Protection(tuple(settings), detector), {"holds": model.name})
-    provenance = {key: value for key, value in model.provenance.items() if key == "holds"}
+        return Model(name, Protection(tuple(settings), detector), holding(model))
+    provenance = {key: value for key, value in model.provenance.items() if key in ("holds", "held")}
     return Model(name, Protection(tuple(settings), detector.detector), provenance)
 
 

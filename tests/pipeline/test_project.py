@@ -17,12 +17,16 @@ from browser import LAPTOP, islanding_ui, needs_chromium, opened, unused_port
 from helpers import ROOT, edit_params, run
 from islanding.compat.c_relay import CRelay, compare
 from islanding.datasets.folders import Dataset
+from islanding.datasets.outcomes import Outcomes
 from islanding.evaluation.report.html import _SORT_SCRIPT
+from islanding.evaluation.scores import summarise
 from islanding.export.firmware.package import build_c_package
 from islanding.features.extractor import extract
-from islanding.pipeline.detectors.catalog import card_of
+from islanding.pipeline.detectors.catalog import card_of, find_models
+from islanding.pipeline.detectors.custom.waveforms import records_of
+from islanding.pipeline.detectors.training import with_project_thresholds
 from islanding.pipeline.dvc.pipeline_files import outputs_of
-from islanding.pipeline.project.events import data_hash
+from islanding.pipeline.project.events import data_hash, stored_split
 from islanding.pipeline.project.params import load_params
 from islanding.pipeline.project.paths import Project
 from islanding.pipeline.project.software.stage_code import shipped_stages
@@ -30,11 +34,12 @@ from islanding.pipeline.stages import recordings
 from islanding.pipeline.stages import train as training
 from islanding.records.io import read_record, write_record
 from islanding.relay.model_file import load_model
+from islanding.relay.protection.comparison import Comparison
 from stage_imports import has_code, stage_file, unlisted
 
-DETECTORS = ["recommended", "svd_lda", "damicore_5", "rocof_1"]
+DETECTORS = ["relay", "grid_code", "recommended", "svd_lda", "damicore_5", "rocof_1"]
 SCORED = [*DETECTORS, "shipped"]
-SHIPPED = "data/shipped/recommended.json"
+SHIPPED = ["data/shipped/recommended.json", "data/shipped/relay_thresholds.json"]
 
 
 def shrink(params):
@@ -74,11 +79,12 @@ def assert_lists_what_it_read(project, name):
     listed = [entry.replace("${evidence.detector}", "recommended") for entry in stage["deps"]]
     listed = [entry.replace("${recordings.folder}", "data/recordings") for entry in listed]
     # The shipped model lies outside the project, so only the stamp can stand for it.
-    digest = hashlib.sha256((ROOT / SHIPPED).read_bytes()).hexdigest()[:16]
-    listed += [SHIPPED] * (digest in (project / f"data/stamps/{name}.txt").read_text())
+    stamp = (project / f"data/stamps/{name}.txt").read_text()
+    listed += [file for file in SHIPPED if hashlib.sha256((ROOT / file).read_bytes()).hexdigest()[:16] in stamp]
     assert unlisted(read, listed + outputs_of(stage)) == [], name
-    # No result depends on `compute`.
-    assert set(trace["keys"]) - {"compute"} <= {key.split(".")[0] for key in stage.get("params", ())}, name
+    # No result depends on `compute`, and a line of the stamp stands for `protection`.
+    keys = {key.split(".")[0] for key in stage.get("params", ())} | set(re.findall(r"(?m)^protection", stamp))
+    assert set(trace["keys"]) - {"compute"} <= keys, name
 
 
 def mlflow_client(project):
@@ -130,11 +136,18 @@ def test_metrics_follow_from_the_trips(project, scored_records):
     for name, figures in metrics.items():
         delay_s = islands[f"{name}_trip_s"] - islands["island_s"]
         is_seen = delay_s.between(0, 2, "right") & ~(islands[f"{name}_trip_s"] > islands["ended_s"])
+        required_s = scored_records.reindex(columns=[f"{name}_required_s"]).iloc[:, 0]
         ended_first = islands["ended_s"].notna() & ~is_seen & ~(delay_s <= 0)
+        ended_first |= required_s[islands.index] <= islands["island_s"]
+        is_required = required_s[others.index].notna()
+        assert figures["required_trips"] == is_required.sum()
+        assert figures["dead_within_2_s"] == pytest.approx((is_seen | ended_first).mean(), abs=1e-6)
         assert figures["dependability"] == pytest.approx(is_seen[~ended_first].mean(), abs=1e-6)
-        assert figures["security"] == pytest.approx(others[f"{name}_trip_s"].isna().mean(), abs=1e-6)
+        assert figures["security"] == pytest.approx((others[f"{name}_trip_s"].isna() | is_required).mean(), abs=1e-6)
         assert (figures["islands"], figures["self_ended"]) == ((~ended_first).sum(), ended_first.sum())
         assert (figures["non_islands"], figures["open_phases"]) == (len(others), len(open_phases))
+    assert metrics["recommended"]["dependability_in_relay"] == metrics["relay"]["dependability"]
+    assert metrics["rocof_1"]["dependability_in_relay"] != metrics["rocof_1"]["dependability"]
     assert len(open_phases) and "open_phase" not in set(scored_records["kind"])
 
 
@@ -260,7 +273,7 @@ def test_a_registered_model_trips_as_scored(project, scored_records):
 def test_the_wheel_trips_as_scored_in_an_empty_environment(project, scored_records, tmp_path):
     run("uv", "venv", "--python", sys.executable, tmp_path / "env")
     [child] = runs(project, "tags.detector = 'damicore_5'")
-    exports = {"recommended": [], "svd_lda": ["--detector", "svd_lda"], "damicore_5": ["--run", child.info.run_id]}
+    exports = {"relay": [], "svd_lda": ["--detector", "svd_lda"], "damicore_5": ["--run", child.info.run_id]}
     for name, flags in exports.items():
         if flags:
             run("islanding", "export", *flags, "-o", tmp_path / name, cwd=project)
@@ -300,7 +313,7 @@ def test_the_report_is_whole_and_its_commands_replay(project):
 def test_the_wheel_carries_its_card(project):
     [wheel] = (project / "dist").glob("*.whl")
     card = zipfile.ZipFile(wheel).read("islanding_relay/MODEL_CARD.md").decode()
-    security = json.loads((project / "reports/metrics.json").read_text())["recommended"]["security"]
+    security = json.loads((project / "reports/metrics.json").read_text())["relay"]["security"]
     assert all(
         text in card
         for text in (
@@ -308,9 +321,11 @@ def test_the_wheel_carries_its_card(project):
             f"{100 * security:.1f}%",
             "simulated events on",
             "Zone of non-detection",
-            "A search of 4",
+            "from ieee1547-iii",
+            "| 81R | rate of change of frequency | 1 Hz/s",
         )
     )
+    assert "A search of 4" in card_of(Project(project), load_model(project / "data/models/recommended.json"))
 
 
 def test_the_type_tests_reach_the_report_mlflow_and_the_cards(project):
@@ -326,7 +341,7 @@ def test_the_type_tests_reach_the_report_mlflow_and_the_cards(project):
         card = (project / "data/cards" / result["card"]).read_text()
         assert "| G99 | {passed} of {total} |".format(**result["standards"]["G99"]) in card
         assert all(listed["test"] in card for listed in result["failed"] + result["pole_slips"])
-    assert parents(project)[0].data.metrics["typetest_passed"] == results["recommended"]["passed"]
+    assert parents(project)[0].data.metrics["typetest_passed"] == results["relay"]["passed"]
 
 
 def test_c_trips_as_python_does_on_every_test_event(project, scored_records, tmp_path):
@@ -335,6 +350,32 @@ def test_c_trips_as_python_does_on_every_test_event(project, scored_records, tmp
         relay = CRelay(build_c_package(model, "", tmp_path / name))
         records = map(read_record, scored_records["path"])
         assert {compare(model.detector, extract(record), relay.run(record)) for record in records} == {"same"}
+
+
+def test_the_thresholds_for_the_whole_leave_out_the_events_that_the_code_trips(project):
+    params, relay = load_params(project / "params.yaml"), load_model(project / "data/models/relay.json")
+    whole = with_project_thresholds(Project(project), relay, params.sample, 0.9)
+    validation = stored_split(Project(project), "validation")
+    records = records_of(Project(project), validation.table)
+    trips_s, _, required_s = np.array([Comparison(extract(record)).times_of(whole.detector) for record in records]).T
+    scores = summarise(Outcomes.of(trips_s, validation.table, required_s))
+    assert whole.provenance["required_trips"] == scores["required_trips"] > 0
+    assert scores["security"] >= 0.9
+    assert whole.detector.detector.stages != relay.detector.detector.stages
+
+
+def test_a_settings_file_in_the_parameters_reaches_the_relay_and_its_stamps(project):
+    before = (project / "params.yaml").read_bytes()
+    (project / "site.yaml").write_text("code: ieee1547-ii\nelements: {27-1: {pickup: 0.95}}")
+    edit_params(project, lambda params: params["protection"].update(settings="site.yaml"))
+    stamp = (project / "data/stamps/score.txt").read_text()
+    assert "ieee1547-ii allows 0 to 0.88" in run("islanding", "stage", "check", cwd=project).stderr
+    assert (project / "data/stamps/score.txt").read_text() != stamp
+    [relay] = find_models(Project(project), ["relay"])
+    assert [settings.code for settings in relay.detector.settings] == ["ieee1547-ii", "g99-hv"]
+    (project / "params.yaml").write_bytes(before)
+    (project / "site.yaml").unlink()
+    run("islanding", "stage", "check", cwd=project)
 
 
 def test_one_detectors_parameter_reruns_only_that_detector(project):

@@ -4,7 +4,7 @@
 stages:
   check:
     cmd: islanding stage check
-    meta: {format_version: 3}
+    meta: {format_version: 4}
     always_changed: true
     deps: [params.yaml, data/feeders]
     outs: [data/params.checked, data/stamps]
@@ -47,7 +47,7 @@ stages:
   train:
     cmd: islanding stage train
     deps: [
-      data/stamps/train.txt, data/features, data/feeders, data/recorded_training,
+      data/stamps/train.txt, data/events, data/features, data/feeders, data/recorded_training,
       records, features, relay, simulator, datasets, models, studies/jobs.py, studies/stress, pipeline/detectors,
       pipeline/stages/train.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
@@ -86,8 +86,8 @@ stages:
   score:
     cmd: islanding stage score
     deps: [
-      data/stamps/score.txt, data/features, data/models, data/recorded_testing, data/recorded_training,
-      reports/stress.json, reports/typetest.json,
+      data/stamps/score.txt, data/events, data/features, data/models, data/recorded_testing, data/recorded_training,
+      "${recordings.folder}", reports/stress.json, reports/typetest.json,
       records, features, relay, simulator, datasets, models, evaluation, studies/stress, studies/typetest,
       pipeline/detectors,
       pipeline/stages/score.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,

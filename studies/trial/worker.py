@@ -18,10 +18,12 @@ from ...simulator.events.event import EventRun
 from ...simulator.events.plan import Slot
 from ...simulator.events.settings import DEADLINE_S, EventSettings
 from ...simulator.feeder.feeder import Feeder
+from ...simulator.solver.simulation import SimulationError
 from ..jobs import in_batches
 
 #: A trial's events are numbered from here, so none is one of the dataset's, whatever the seed.
 FIRST_EVENT = 1 << 32
+UNSOLVED = "unsolved"
 _FIRST_LOOK_S = 0.2
 _COLLAPSED_PU = 0.5
 # Doing each step for several events in a row keeps its code in the processor's caches.
@@ -45,8 +47,24 @@ def run_shard(
     fresh = [replace(slot, event=FIRST_EVENT + slot.event) for slot in sorted(slots, key=lambda slot: slot.feeder)]
     rows = []
     for batch in in_batches(fresh, _EVENTS_PER_BATCH):
-        rows += _run_events([EventRun(slot, feeders[slot.feeder], settings) for slot in batch], models, around)
+        rows += _run_batch(batch, feeders, settings, models, around)
     return pack(sorted(rows, key=lambda row: row["event"]))
+
+
+def _run_batch(
+    slots: Sequence[Slot],
+    feeders: dict[str, Feeder],
+    settings: EventSettings,
+    models: Sequence[Model],
+    around: Protection | None,
+) -> list[Row]:
+    """An event whose simulation diverges gets a row that says so, and stops no other."""
+    try:
+        return _run_events([EventRun(slot, feeders[slot.feeder], settings) for slot in slots], models, around)
+    except SimulationError as error:
+        if len(slots) == 1:
+            return [{"event": slots[0].event, UNSOLVED: str(error)}]
+    return [row for slot in slots for row in _run_batch([slot], feeders, settings, models, around)]
 
 
 def _run_events(events: list[EventRun], models: Sequence[Model], around: Protection | None) -> list[Row]:

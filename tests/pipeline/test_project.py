@@ -97,7 +97,8 @@ def runs(project, filter_text="", experiment="islanding"):
 
 
 def ranked_in_report(project):
-    return re.findall(r"<tr><td>\d+</td><td>(\w+)</td>", (project / "reports/report.html").read_text())[: len(SCORED)]
+    ranks = re.findall(r"<tr><td>(\d+)</td><td>(\w+)</td>", (project / "reports/report.html").read_text())
+    return [name for _, name in sorted(set(ranks))]
 
 
 def parents(project):
@@ -147,7 +148,7 @@ def test_metrics_follow_from_the_trips(project, scored_records):
         assert (figures["islands"], figures["self_ended"]) == ((~ended_first).sum(), ended_first.sum())
         assert (figures["non_islands"], figures["open_phases"]) == (len(others), len(open_phases))
     assert metrics["recommended"]["dependability_in_relay"] == metrics["relay"]["dependability"]
-    assert metrics["rocof_1"]["dependability_in_relay"] != metrics["rocof_1"]["dependability"]
+    assert metrics["rocof_1"]["security_in_relay"] > metrics["rocof_1"]["security"]
     assert len(open_phases) and "open_phase" not in set(scored_records["kind"])
 
 

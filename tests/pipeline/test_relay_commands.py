@@ -1,15 +1,25 @@
 """`relay`, `grid_code` and `--settings` on the command line, outside a project and in an older one."""
 
+import io
 import json
 import shutil
 import zipfile
 
+import pandas as pd
 import pytest
 from waves import injected
 
-from helpers import DATA, edit_params, run
+from helpers import DATA, DEFAULT, edit_params, run
+from islanding.datasets.shards import unpack
+from islanding.models.shipped import shipped_relay
+from islanding.pipeline.study_runs import trial
+from islanding.records.errors import InputError
 from islanding.records.io import write_record
 from islanding.relay import load_model
+from islanding.simulator.feeder.files import Feeders, load_feeder
+from islanding.simulator.solver.simulation import SimulationError
+from islanding.studies.trial import worker
+from islanding.studies.trial.study import plan_trial
 
 SITE = "code: ieee1547-ii\nelements:\n  27-1: {pickup: 0.95, clearing_s: 0.5}\n"
 
@@ -67,3 +77,22 @@ def test_a_trial_with_settings_keeps_to_their_frequency(tmp_path):
     assert scores["grid_code"]["required_trips"] == scores["rocof_1"]["required_trips"]
     assert scores["grid_code"]["security"] > scores["rocof_1"]["security"]
     assert "gomes" not in (tmp_path / "project/reports/trial/breakdown.csv").read_text()
+
+
+def test_an_event_that_diverges_stops_no_trial_unless_many_do(monkeypatch):
+    settings = DEFAULT.simulate.but(events=3)
+    slots, finish = plan_trial(settings), worker.EventRun.finish
+
+    def diverge(event):
+        if event._slot.event == worker.FIRST_EVENT + 1:
+            raise SimulationError("It diverged.")
+        return finish(event)
+
+    monkeypatch.setattr(worker.EventRun, "finish", diverge)
+    feeders = Feeders({name: load_feeder(name) for name in settings.feeder_files})
+    packed = worker.run_shard(slots, feeders, settings, [shipped_relay()])
+    table = pd.DataFrame([row for (row,) in unpack(io.BytesIO(packed))])
+    assert table["unsolved"].notna().tolist() == [False, True, False]
+    with pytest.raises(InputError, match=r"1 of 3 events could not be simulated\. It diverged"):
+        trial._without_unsolved(table)
+    assert len(trial._without_unsolved(table.iloc[[1, *[0] * 100]].reset_index(drop=True))) == 100

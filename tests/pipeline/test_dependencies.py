@@ -203,7 +203,7 @@ def test_the_first_releases_project_gets_the_dependencies_and_keeps_its_own(proj
 
 def test_a_newer_releases_project_is_refused(project):
     text = (project / "dvc.yaml").read_text()
-    (project / "dvc.yaml").write_text(text.replace("format_version: 3", "format_version: 99"))
+    (project / "dvc.yaml").write_text(text.replace("format_version: 4", "format_version: 99"))
     with pytest.raises(InputError, match="Upgrade islanding"):
         upgrade_pipeline_files(Project(project))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from ...features.extractor import extract
+from ...models.protection.loading import DEFAULT_CODES
 from ...records.errors import InputError
 from ...records.io import write_record
 from ...records.record import Record
@@ -16,7 +17,7 @@ from ...simulator.feeder.feeder import Feeder
 from ...simulator.feeder.files import load_feeder, shipped_feeders
 from ..jobs import LabelledMapper, in_batches, in_series
 from .islands import ISLAND_STANDARD, ISLAND_TESTS, IslandTest
-from .requirements import REQUIREMENTS, Requirement
+from .requirements import REQUIREMENTS_OF_CODE, Requirement
 from .verdicts import Verdict
 from .waves import injected_record, simulated_record, with_inverter
 
@@ -48,7 +49,13 @@ class TypeTest:
         return simulated_record(self.requirement, with_inverter(feeder) if self.way == "inverter" else feeder)
 
 
-TYPE_TESTS = tuple(TypeTest(requirement, way) for requirement in REQUIREMENTS for way in get_args(Way))
+TYPE_TESTS = tuple(
+    TypeTest(requirement, way)
+    for code in DEFAULT_CODES
+    for requirement in REQUIREMENTS_OF_CODE[code]
+    for way in get_args(Way)
+    if way == "injected" or requirement.is_simulated
+)
 
 
 def run_test(test: TypeTest | IslandTest, models: Sequence[Model]) -> tuple[Record, list[Verdict]]:

@@ -44,7 +44,7 @@ def phasors_pu(record, at_s, frequency_hz):
 
 def test_names_and_files_are_unique_and_plain():
     stems = {test.file_stem for test in TYPE_TESTS}
-    assert len(stems) == len(TESTS) == len(TYPE_TESTS) == 90
+    assert len(stems) == len(TESTS) == len(TYPE_TESTS)
     assert all(re.fullmatch(r"[a-z0-9_]+", stem) for stem in stems)
 
 
@@ -72,10 +72,10 @@ def test_an_injected_frequency_follows_its_closed_form(name, start_hz, rate_hz_s
     ("name", "factors"),
     [
         ("three-phase angle step -20 deg", np.exp(1j * np.radians([-20, -20, -20]))),
-        ("one-phase angle step +59 deg", np.exp(1j * np.radians([59, 0, 0]))),
+        ("one-phase angle step +60 deg in A", np.exp(1j * np.radians([60, 0, 0]))),
         ("vector shift +50 deg", np.exp(1j * np.radians([50, 50, 50]))),
-        ("two-phase sag to 0.50 pu", [1, 0.5, 0.5]),
-        ("three-phase swell to 1.20 pu", [1.2, 1.2, 1.2]),
+        ("two-phase sag to 0.50 pu for 10 s in BC", [1, 0.5, 0.5]),
+        ("three-phase swell to 1.20 pu for 12 s", [1.2, 1.2, 1.2]),
     ],
 )
 def test_an_injected_step_has_its_size_and_the_current_follows(name, factors):
@@ -88,7 +88,7 @@ def test_an_injected_step_has_its_size_and_the_current_follows(name, factors):
 
 
 def test_an_injected_sag_lasts_its_full_time():
-    record, _ = TESTS["three-phase sag to 0.70 pu, injected"].play()
+    record, _ = TESTS["three-phase sag to 0.70 pu for 20 s, injected"].play()
     is_low = np.abs(record.voltage_v @ ROTATION.conj()) < 0.85 * 1.5 * np.sqrt(2) * record.nameplate.phase_voltage_v
     assert is_low.sum() / record.sample_rate_hz == pytest.approx(20)
 
@@ -104,8 +104,7 @@ def test_a_simulated_unit_starts_steady_where_the_test_says(name, hz, pu, way):
 
 @pytest.mark.parametrize("way", ["machine", "inverter"])
 @pytest.mark.parametrize(
-    ("name", "tolerance_pu"),
-    [("vector shift -50 deg", 0.01), ("one-phase angle step +59 deg", 0.11), ("one-phase sag to 0.70 pu", 0.05)],
+    ("name", "tolerance_pu"), [("vector shift -50 deg", 0.01), ("one-phase sag to 0.70 pu for 20 s in A", 0.05)]
 )
 def test_the_pcc_settles_to_the_injected_voltages_between_phases(name, tolerance_pu, way):
     def between_phases_pu(test):
@@ -118,8 +117,8 @@ def test_the_pcc_settles_to_the_injected_voltages_between_phases(name, tolerance
 
 
 def test_only_a_rotor_out_of_step_is_a_pole_slip():
-    assert TESTS["three-phase sag to 0.30 pu, machine"].play()[1]
-    assert not TESTS["three-phase sag to 0.30 pu, inverter"].play()[1]
+    assert TESTS["three-phase sag to 0.30 pu for 1 s, machine"].play()[1]
+    assert not TESTS["three-phase sag to 0.30 pu for 1 s, inverter"].play()[1]
     assert not TESTS["vector shift +50 deg, machine"].play()[1]
 
 
@@ -200,7 +199,7 @@ def test_stored_results_go_only_with_their_own_model(tmp_path):
 @pytest.fixture
 def few_tests(monkeypatch, tmp_path):
     """The command outside a project, on one core and a few of its tests."""
-    names = ("steady 57 Hz, injected", "vector shift -50 deg, inverter", "three-phase sag to 0.30 pu, machine")
+    names = ("steady 57 Hz, injected", "vector shift -50 deg, inverter", "three-phase sag to 0.30 pu for 1 s, machine")
     monkeypatch.setattr(suite, "TYPE_TESTS", [TESTS[name] for name in names])
     monkeypatch.setattr(suite, "ISLAND_TESTS", [])
     monkeypatch.setattr(catalog, "params_at_hand", lambda _: PARAMS.but(compute=Compute(workers=1)))

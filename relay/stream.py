@@ -170,10 +170,13 @@ class _CompleteRelay:
         self, voltage_v: np.ndarray, current_a: np.ndarray, transfers_s: np.ndarray, is_tripped: bool
     ) -> Trip | None:
         self._monitor(as_channels(voltage_v, current_a).T / self._base)
-        seen, frames = self._watch.feed(voltage_v, current_a)
-        since_last = self._latest.followed_by(seen)
-        self._latest = since_last.last()
-        by_detector = self._detector.feed(frames, is_tripped, since_last) if self._detector else None
+        if self._detector:
+            seen, frames = self._watch.feed(voltage_v, current_a)
+            by_detector = self._detector.feed(frames, is_tripped, self._latest.followed_by(seen))
+        else:
+            seen, by_detector = self._watch.feed_elements(voltage_v, current_a), None
+        if len(seen.time_s):
+            self._latest = seen.last()
         trip = None
         if not is_tripped:
             by_protection = protection_trip(self._settings, seen, self._detector is not None)

@@ -92,13 +92,23 @@ class Watch:
 
     def feed(self, voltage_v: np.ndarray, current_a: np.ndarray) -> tuple[Observation, Frames]:
         """Take the next samples, each of shape (n_samples, 3). Return the readings and frames that they complete."""
+        observation, samples = self._read(voltage_v, current_a)
+        return observation, self._frames(samples.T)
+
+    def feed_elements(self, voltage_v: np.ndarray, current_a: np.ndarray) -> Observation:
+        """Stands in for `feed` in a relay without a detector, where the frames would be half of the work."""
+        observation, _ = self._read(voltage_v, current_a)
+        self._coming_modes.clear()
+        return observation
+
+    def _read(self, voltage_v: np.ndarray, current_a: np.ndarray) -> tuple[Observation, np.ndarray]:
         samples = as_channels(voltage_v, current_a)
         is_invalid = ~(np.abs(samples) < ABSURD_PU * self._base)
         samples = self._bridge(np.where(is_invalid, np.nan, samples))
         self.is_mending |= bool(is_invalid.any())
         readings = self._meter(samples / self._base, is_invalid)
         observation = self._observe(readings) if readings else Observation.empty(len(self._settings.elements))
-        return observation, self._frames(samples.T)
+        return observation, samples
 
     def _observe(self, readings: Readings) -> Observation:
         findings, elements = self._supervisor(readings), self._settings.elements

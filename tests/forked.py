@@ -73,11 +73,13 @@ def _islanding():
 
 
 def _thin_type_tests(stride):
-    """A project's tests follow the results through the stages. test_typetest.py runs every one."""
+    """A project's tests follow the results through the stages."""
     from islanding.studies.typetest import suite
 
     suite.TYPE_TESTS = suite.TYPE_TESTS[::stride]
     suite.ISLAND_TESTS = suite.ISLAND_TESTS[::stride]
+    every_element_test = suite.element_tests
+    suite.element_tests = lambda settings: every_element_test(settings)[::stride]
 
 
 def _dvc():

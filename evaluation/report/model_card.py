@@ -9,8 +9,9 @@ from ...relay.detectors.detector import Detector
 from ...relay.detectors.external import cannot_ship, external_members
 from ...relay.model_file import Model, model_to_json
 from ...relay.protection.protection import Protection
-from ..shipped_comparison import Comparison, passed_of_total
+from ..shipped_comparison import Comparison
 from .settings_sheet import HEADS, element_rows, other_settings
+from .type_tests import ELEMENTS_CAPTION, RLC_CAPTION, RUN_LISTS, failed_elements, passed_by_name
 
 _CAUSES_SHOWN = 6
 _WARNING = (
@@ -26,10 +27,6 @@ def percent_with_interval(figures: Mapping[str, Any], name: str, digits: int = 1
         return "-"
     rate, low, high = (f"{100 * figures[name + end]:.{digits}f}" for end in ("", "_low", "_high"))
     return f"{rate}% ({low} to {high})"
-
-
-def passed_by_name(counts_by_name: Mapping[str, Any]) -> dict[str, str]:
-    return {name: passed_of_total(counts) for name, counts in counts_by_name.items()}
 
 
 def model_card(
@@ -55,6 +52,8 @@ def model_card(
         sections += ["## Beside the shipped model", *_beside_shipped(comparison)]
     sections += ["## Zone of non-detection", _zone(metrics)]
     sections += ["## Ride-through tests", *_ride_through(type_tests)]
+    if type_tests and type_tests.get("elements"):
+        sections += ["## Tests of the mandatory elements", *_elements(type_tests)]
     if type_tests and type_tests.get("islands"):
         sections += ["## IEEE 1547.1's RLC island", *_rlc_islands(type_tests["islands"])]
     sections += ["## Worst cases", *_worst_cases(stress)]
@@ -166,28 +165,30 @@ def _ride_through(result: dict[str, Any] | None) -> list[str]:
         "Each runs in software as injected waves, with a simulated machine and with a simulated inverter. To pass is not to trip.",
         _markdown_table(["standard", "passed"], passed_by_name(result["standards"]).items()),
     ]
-    if result["failed"]:
-        paragraphs += ["It failed these:", _list_of_runs(result["failed"])]
-    if result["pole_slips"]:
-        paragraphs += [
-            "In these the machine slips a pole, so they are not counted:",
-            _list_of_runs(result["pole_slips"]),
-        ]
+    for key, title in RUN_LISTS.items():
+        paragraphs += [f"{title}:", _list_of_runs(result[key])] if result.get(key) else []
     return paragraphs
 
 
 def _list_of_runs(runs: list[dict[str, Any]]) -> str:
-    def outcome(trip_s: float | None) -> str:
-        return "no trip" if trip_s is None else f"trips at {trip_s:.2f} s"
+    def outcome(run: dict[str, Any]) -> str:
+        return "no trip" if run["trip_s"] is None else f"{run.get('element', 'it')} trips at {run['trip_s']:.2f} s"
 
-    return "\n".join(f"- {run['standard']}, {run['test']}: {outcome(run['trip_s'])}" for run in runs)
+    return "\n".join(f"- {run['standard']}, {run['test']}: {outcome(run)}" for run in runs)
+
+
+def _elements(result: dict[str, Any]) -> list[str]:
+    paragraphs = [
+        ELEMENTS_CAPTION,
+        _markdown_table(["grid code", "passed"], passed_by_name(result["elements"]).items()),
+    ]
+    if failed := failed_elements(result):
+        paragraphs += ["Failed:", _markdown_table(list(failed[0]), (run.values() for run in failed))]
+    return paragraphs
 
 
 def _rlc_islands(ways: dict[str, Any]) -> list[str]:
-    return [
-        "A simulated inverter and a load of quality factor 1, within 5% of balance. No passive relay can clear it at exact balance.",
-        _markdown_table(["cleared within 2 s by", "runs"], passed_by_name(ways).items()),
-    ]
+    return [RLC_CAPTION, _markdown_table(["cleared within 2 s with", "runs"], passed_by_name(ways).items())]
 
 
 def _worst_cases(stress: dict[str, Any] | None) -> list[str]:

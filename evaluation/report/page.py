@@ -17,8 +17,8 @@ from ..plots import diagnostics
 from ..ranking import leaders, rank_detectors
 from ..shipped_comparison import Comparison
 from .html import Code, folded, html_table, image, paragraph, whole_page
-from .model_card import passed_by_name
 from .tables import counted_cells, leaders_table, ranking_tables, score_cells
+from .type_tests import ELEMENTS_CAPTION, RLC_CAPTION, count_rows, failed_elements
 
 _FAILURES_SHOWN, _NOISE_LINES = 12, 3
 _OPEN_GROUPS = ("kind", "mismatch")
@@ -81,6 +81,7 @@ def _sections(findings: Findings) -> dict[str, str]:
         "Security against speed": paragraph(_TRADE_OFF_CAPTION) + _picture(findings, "trade_off"),
         "False trips": _picture(findings, "false_trips"),
         "Ride-through tests": _ride_through(type_tests, name, first),
+        "Tests of the mandatory elements": _elements(type_tests),
         "RLC islands": _rlc_islands(type_tests, first),
         f"{name} in detail": _by_group(breakdown, name),
     }
@@ -117,10 +118,10 @@ def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str, first: 
     if not results:
         return paragraph("The pipeline has not run them on these models. 'islanding typetest' does.")
     ranked = sorted(results, key=lambda name: -results[name]["passed"])
-    counts = [{"detector": name} | passed_by_name(results[name]["standards"]) for name in ranked]
+    counts = count_rows(((name, results[name]) for name in ranked), "standards")
     intro = paragraph(
         "The grid codes' disturbances, as injected waves and with a simulated machine and inverter. To pass is not to trip. "
-        "A run in which the machine slips a pole is not counted. Simulated tests are no certification."
+        "A run is not counted if the machine slips a pole, or if a complete relay's code demands its trip. Simulated tests are no certification."
     )
     own = _runs_in_detail(in_detail, results[in_detail], is_open=True) if in_detail in results else ""
     others = "".join(_runs_in_detail(name, results[name], is_open=False) for name in ranked if name != in_detail)
@@ -129,23 +130,30 @@ def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str, first: 
 
 def _runs_in_detail(name: str, result: dict[str, Any], is_open: bool) -> str:
     rows = [
-        {"what": what, "standard": run["standard"], "test": run["test"], "trip at, s": run["trip_s"]}
-        for what, runs in (("failed", result["failed"]), ("pole slip", result["pole_slips"]))
-        for run in runs
+        {
+            "what": what,
+            "standard": run["standard"],
+            "test": run["test"],
+            "trip at, s": run["trip_s"],
+            "by": run.get("element"),
+        }
+        for what, key in (("failed", "failed"), ("required trip", "required_trips"), ("pole slip", "pole_slips"))
+        for run in result.get(key, ())
     ]
     return folded(f"{name}: {len(result['failed'])} failed", html_table(rows), is_open)
 
 
+def _elements(results: Mapping[str, dict[str, Any]]) -> str:
+    counts = count_rows(results.items(), "elements")
+    if not counts:
+        return paragraph("The pipeline has run them on no complete relay.")
+    failed = [{"detector": name, **run} for name, result in results.items() for run in failed_elements(result)]
+    return paragraph(ELEMENTS_CAPTION) + html_table(counts) + (folded("Failed", html_table(failed)) if failed else "")
+
+
 def _rlc_islands(results: Mapping[str, dict[str, Any]], first: Collection[str]) -> str:
-    rows = [
-        {"detector": name} | passed_by_name(result["islands"])
-        for name, result in results.items()
-        if result.get("islands")
-    ]
-    return paragraph(
-        "IEEE 1547.1's load of quality factor 1, within 5% of balance: the runs that are cleared within 2 s. No passive relay can "
-        "clear one at exact balance. In the second column the inverter has a frequency shift, and it or the relay may act."
-    ) + leaders_table(rows, first)
+    intro = paragraph(f"IEEE 1547.1's test: the runs that are cleared within 2 s. {RLC_CAPTION}")
+    return intro + leaders_table(count_rows(results.items(), "islands"), first)
 
 
 def _by_group(breakdown: pd.DataFrame, name: str) -> str:

@@ -87,6 +87,11 @@ def allowed_ranges(code: str) -> dict[str, dict[str, tuple[float, float]]]:
     return _code_keys(code)["allowed"]
 
 
+def forbidden_devices(code: str) -> tuple[str, ...]:
+    """Return the device numbers that the code does not allow."""
+    return tuple(_code_keys(code).get("forbidden", ()))
+
+
 def _file_keys(path: Path) -> Keys:
     if not path.is_file():
         raise InputError(f"{path}: is neither a settings file nor a grid code. The codes are {', '.join(GRID_CODES)}.")

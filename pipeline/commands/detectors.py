@@ -15,13 +15,16 @@ def typetest(
     detector: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name or a model file; repeatable. Default: all at hand.")
     ] = None,
-    write: Annotated[Path | None, Option(metavar="DIR", help="Save every wave there, as COMTRADE.")] = None,
+    write: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the ride-through and island waves there, as COMTRADE.")
+    ] = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
-    """Run the grid codes' ride-through and island tests.
+    """Run the grid codes' ride-through, trip and island tests.
 
-    A relay must not trip in the ride-through tests of IEEE 1547 and G99, and must clear IEEE 1547.1's island.
+    A relay must not trip in the ride-through tests of IEEE 1547 and G99, and must clear IEEE 1547.1's island. A
+    complete relay is held to its own code, and each mandatory element must trip in time.
     """
     from ...records.errors import InputError
     from ...studies.typetest.suite import run_type_tests
@@ -44,22 +47,25 @@ def typetest(
 
 def _print_results(results: list[tuple[str, dict[str, Any]]]) -> None:
     """The counts come last, where a long list of failures leaves them on the screen."""
-    for key, title in (("failed", "Failed:"), ("pole_slips", "Not counted, because the machine slips a pole:")):
-        if rows := [{"detector": name, **run} for name, result in results for run in result[key]]:
-            print(title)
-            print_table(rows)
-            print()
-    islands = [(name, result["islands"]) for name, result in results if result["islands"]]
-    if islands:
-        print("IEEE 1547.1's RLC islands, cleared within 2 s. No passive relay can clear one at exact balance:")
-        print_table([{"detector": name, **_counts_in_words(ways)} for name, ways in islands])
-        print()
-    print("Ridden through:")
-    print_table([{"detector": name, **_counts_in_words(result["standards"])} for name, result in results])
+    from ...evaluation.report.type_tests import RUN_LISTS, count_rows, failed_elements
 
-
-def _counts_in_words(groups: dict[str, Any]) -> dict[str, str]:
-    return {group: f"{counts['passed']} of {counts['total']}" for group, counts in groups.items()}
+    tables = {
+        f"{title}:": [{"detector": name, **run} for name, result in results for run in result[key]]
+        for key, title in reversed(RUN_LISTS.items())
+    }
+    tables |= {
+        "Failed by an element or the permissive:": [
+            {"detector": name, **run} for name, result in results for run in failed_elements(result)
+        ],
+        "IEEE 1547.1's RLC islands, cleared within 2 s. No passive relay can clear one at exact balance:": count_rows(
+            results, "islands"
+        ),
+        "The mandatory elements and the permissive to reconnect:": count_rows(results, "elements"),
+        "Ridden through:": count_rows(results, "standards"),
+    }
+    for number, title in enumerate(title for title, rows in tables.items() if rows):
+        print(f"\n{title}" if number else title)
+        print_table(tables[title])
 
 
 def trial(

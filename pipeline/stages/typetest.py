@@ -1,4 +1,4 @@
-"""Run the grid codes' ride-through tests on every detector, into reports/typetest.json."""
+"""Run the grid codes' type tests on every detector, into reports/typetest.json."""
 
 from ...studies.typetest.suite import run_type_tests
 from ...studies.typetest.verdicts import summarise, write_results

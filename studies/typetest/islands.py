@@ -3,29 +3,36 @@
 import cmath
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
+from ...features.extractor import extract
 from ...records.record import Record
+from ...relay.model_file import Model
+from ...relay.protection.comparison import Comparison
+from ...relay.protection.protection import Protection
 from ...simulator.actions import Open
 from ...simulator.events.settings import DEADLINE_S
 from ...simulator.feeder.feeder import Feeder
 from ...simulator.instrument import sample
 from ...simulator.solver.simulation import simulate
-from .requirements import EVENT_S
-from .verdicts import Island
+from .limits import at_their_widest
+from .requirements import EVENT_S, IEEE_1547
+from .verdicts import Island, Verdict, first_trip_of
 from .waves import INSTRUMENT
 
 ISLAND_STANDARD = "IEEE 1547.1-2020"
+_WIDEST = ", widest trips"
 _KV, _KVA, _SHORT_CIRCUIT_RATIO = 0.48, 100.0, 20.0
 _SUPPORT = {"volt_var": {}, "volt_watt": {}, "frequency_droop": {}}
 _FREQUENCY_SHIFT = {"chopping": 0.02, "gain_per_hz": 0.05}
-#: So that the trips alone end no island that is near its balance.
-_WIDE_TRIPS = {
-    "under_voltage_pu": [(0.5, 2)],
+#: The widest and longest that IEEE 1547 allows, so that only an anti-islanding method can end the island.
+_WIDEST_TRIPS = {
+    "under_voltage_pu": [],
     "over_voltage_pu": [(1.2, 0.16)],
-    "under_frequency_hz": [(10, 0.16)],
-    "over_frequency_hz": [(6, 0.16)],
+    "under_frequency_hz": [(10, 1000)],
+    "over_frequency_hz": [(6, 1000)],
 }
 
 
@@ -51,6 +58,24 @@ class IslandTest:
     def file_stem(self) -> str:
         return re.sub(r"[^a-z0-9]+", "_", f"{ISLAND_STANDARD} {self.name}".lower().replace("'", ""))
 
+    def applies_to(self, model: Model) -> bool:
+        return not isinstance(model.detector, Protection) or model.detector.runs_at(IEEE_1547.nominal_hz)
+
+    def run(self, models: Sequence[Model]) -> tuple[Record, list[list[Verdict]]]:
+        """Return the waves and each model's verdicts. A complete relay has a second, with its own trips widened too."""
+        record, island = self.play()
+        comparison, by_model = Comparison(extract(record)), []
+        for model in models:
+            tried = {"": model.detector}
+            if isinstance(relay := model.detector, Protection):
+                tried[_WIDEST] = replace(relay, settings=(at_their_widest(relay.settings_at(record.nominal_hz)),))
+            verdicts = []
+            for suffix, detector in tried.items():
+                trip, its_island = first_trip_of(detector, comparison), island._replace(way=island.way + suffix)
+                verdicts.append(Verdict.of(ISLAND_STANDARD, self.name + suffix, model.name, trip, island=its_island))
+            by_model.append(verdicts)
+        return record, by_model
+
     def play(self) -> tuple[Record, Island]:
         """Return the waves, and the times of the opening and of the inverter's own stop."""
         duration_s = EVENT_S + DEADLINE_S + 0.1
@@ -61,7 +86,7 @@ class IslandTest:
     def _feeder(self) -> Feeder:
         """The load takes just what the inverter gives, the frequency shift's own reactive power included."""
         kw = _KVA * self.power_pct / 100
-        inverter = {"trips": _WIDE_TRIPS, "pll_range_pu": 0.25}
+        inverter = {"trips": _WIDEST_TRIPS, "pll_range_pu": 0.25}
         inverter |= _SUPPORT if self.has_support else {}
         inverter |= {"frequency_shift": _FREQUENCY_SHIFT} if self.has_own_method else {}
         given_kva = cmath.rect(kw, -math.pi / 2 * _FREQUENCY_SHIFT["chopping"] * self.has_own_method)
@@ -70,7 +95,7 @@ class IslandTest:
         return Feeder.model_validate(
             {
                 "name": "RLC island",
-                "nominal_hz": 60,
+                "nominal_hz": IEEE_1547.nominal_hz,
                 "source": {"bus": "grid", "kv": _KV, "r_ohm": x_ohm / 5, "x_ohm": x_ohm},
                 "breakers": [{"name": "switch", "from_bus": "grid", "to_bus": "load"}],
                 "loads": [{"bus": "load", "kw": given_kva.real, "kvar": inductor_kvar}],

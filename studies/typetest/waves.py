@@ -22,8 +22,8 @@ from ...simulator.network.steady_state import solve_steady_state
 from ...simulator.solver.simulation import Run, simulate
 from .requirements import Requirement
 
-#: The current is in phase with each phase's voltage, and this share of it in per unit.
-_CURRENT_OVER_VOLTAGE = 0.8
+#: An injected current is in phase with each phase's voltage, and this share of it in per unit.
+CURRENT_OVER_VOLTAGE = 0.8
 
 #: A simulated second costs three injected ones, so only the injected sags and swells last their full time.
 _LONGEST_HOLD_S = 3.0
@@ -48,15 +48,15 @@ def injected_record(requirement: Requirement, nameplate: Nameplate) -> Record:
         turns += _turns_gained(change, time_s)
     elif isinstance(change, VoltageChange):
         is_changed = (change.at_s <= time_s) & (time_s < change.until_s)
-        phasors_pu[is_changed] *= _phase_factors(change)
+        phasors_pu[is_changed] *= phase_factors(change)
     wave_pu = math.sqrt(2) * np.real(phasors_pu * np.exp(2j * np.pi * turns)[:, None])
     # COMTRADE holds single precision, and a written wave must replay to the same verdict.
     voltage_v = (wave_pu * nameplate.phase_voltage_v).astype(np.float32)
-    current_a = (wave_pu * _CURRENT_OVER_VOLTAGE * nameplate.current_a).astype(np.float32)
+    current_a = (wave_pu * CURRENT_OVER_VOLTAGE * nameplate.current_a).astype(np.float32)
     return Record(voltage_v, current_a, rate_hz, nameplate.nominal_hz, nameplate.kv, nameplate.mva)
 
 
-def _phase_factors(change: VoltageChange) -> np.ndarray:
+def phase_factors(change: VoltageChange) -> np.ndarray:
     """Return what the phasors of A, B and C are multiplied by while `change` lasts."""
     factor = cmath.rect(change.scale, math.radians(change.angle_deg))
     return np.array([factor if phase in change.phases else 1 for phase in PHASES], complex)
@@ -115,7 +115,7 @@ def _with_pcc_voltage(feeder: Feeder, voltage_pu: float, frequency_hz: float) ->
 
 def _source_changes(feeder: Feeder, wanted: VoltageChange, start_pu: float, frequency_hz: float) -> list[GridAction]:
     """Return a change for each phase of the source, under which the PCC settles to `wanted`."""
-    positive_pu, negative_pu = _sequences(start_pu * BALANCED * _phase_factors(wanted))
+    positive_pu, negative_pu = _sequences(start_pu * BALANCED * phase_factors(wanted))
     settled = _with_pcc_voltage(_with_power_at(feeder, abs(positive_pu)), abs(positive_pu), frequency_hz)
     source_unbalance = negative_pu / positive_pu / _unbalance_gain(settled, frequency_hz)
     balanced_v = source_phasors_v(settled.source) * positive_pu / abs(positive_pu)

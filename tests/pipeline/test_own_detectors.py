@@ -68,6 +68,7 @@ def project(tmp_path_factory):
         patch.setattr(sys, "path", list(sys.path))
         patch.setattr(suite, "TYPE_TESTS", suite.TYPE_TESTS[:1])
         patch.setattr(suite, "ISLAND_TESTS", suite.ISLAND_TESTS[:1])
+        patch.setattr(suite, "element_tests", lambda _: [])
         stages(folder, "check", "simulate", "features", "recordings", "train", "typetest", "score", "export")
         yield folder
 

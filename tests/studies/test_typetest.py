@@ -1,33 +1,50 @@
 import json
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import opender
 import pytest
+from opender.operation_status.rt_crit import RideThroughCrit
 from typer.testing import CliRunner
 
 from helpers import PARAMS
 from islanding.evaluation.report.model_card import model_card
-from islanding.evaluation.report.page import _ride_through
+from islanding.evaluation.report.page import _elements, _ride_through
 from islanding.features.extractor import extract
+from islanding.models.protection.loading import load_settings
 from islanding.models.settings import fixed_detector
 from islanding.pipeline.cli import app
 from islanding.pipeline.detectors import catalog
 from islanding.pipeline.project.params import Compute
 from islanding.pipeline.project.paths import Project
 from islanding.records.errors import InputError
+from islanding.relay import FrequencyRelay, FrequencyStage
 from islanding.relay.model_file import Model
+from islanding.relay.protection.protection import Protection
 from islanding.relay.replay import ReadOptions, replay
+from islanding.simulator.grid import VoltageChange
 from islanding.studies.typetest import suite
+from islanding.studies.typetest.elements import element_tests
 from islanding.studies.typetest.islands import ISLAND_TESTS, IslandTest
-from islanding.studies.typetest.suite import TYPE_TESTS, run_test
-from islanding.studies.typetest.verdicts import Island, Verdict, as_metrics, read_results, summarise, write_results
+from islanding.studies.typetest.requirements import REQUIREMENTS_OF_CODE
+from islanding.studies.typetest.suite import TYPE_TESTS, run_type_tests
+from islanding.studies.typetest.verdicts import (
+    Check,
+    Island,
+    Verdict,
+    as_metrics,
+    read_results,
+    summarise,
+    write_results,
+)
 
 TESTS = {test.name: test for test in TYPE_TESTS}
 RELAYS = {name: Model(name, fixed_detector(PARAMS.recipe(name))) for name in ("rocof_1", "rocof_g99", "vector_shift")}
 VERDICTS = [
     Verdict("G99", "quiet", "rocof_1", None, False),
-    Verdict("G99", "<ramp>", "rocof_1", 1.25, False),
+    Verdict("G99", "<ramp>", "rocof_1", 1.25, False, element="detector"),
     Verdict("IEEE 1547-2018", "quiet too", "rocof_1", None, False),
     Verdict("IEEE 1547-2018", "deep sag", "rocof_1", 2.0, True),
 ]
@@ -40,6 +57,122 @@ def phasors_pu(record, at_s, frequency_hz):
     angle = 2 * np.pi * frequency_hz * record.time_s[rows]
     real, imaginary = np.linalg.lstsq(np.c_[np.cos(angle), -np.sin(angle)], record.voltage_v[rows])[0]
     return (real + 1j * imaginary) / np.sqrt(2) / record.nameplate.phase_voltage_v
+
+
+def verdicts_of(test, *models):
+    return [verdict for verdicts in test.run(models)[1] for verdict in verdicts]
+
+
+def relay_with(folder, code, changes="", detector=None):
+    (folder / "relay.yaml").write_text(f"code: {code}\n{changes}")
+    return Model("mine", Protection((load_settings(folder / "relay.yaml"),), detector))
+
+
+def opender_after(category, duration_s, voltage_pu=1.0, frequency_hz=60.0):
+    """Return OpenDER's ride-through state after a disturbance."""
+    settings = SimpleNamespace(NP_ABNORMAL_OP_CAT=category, MC_ENABLE=False, STATUS_INIT=True)
+    grid = SimpleNamespace(v_low_pu=min(voltage_pu, 1), v_high_pu=max(voltage_pu, 1), freq_hz=frequency_hz)
+    criteria = RideThroughCrit(SimpleNamespace(der_file=settings, exec_delay=None, der_input=grid))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(opender.DER, "t_s", duration_s)
+        criteria.determine_ride_through_mode()
+    return criteria
+
+
+@pytest.mark.parametrize("category", ["i", "ii", "iii"])
+def test_each_categorys_times_are_openders(category):
+    def after(*disturbance, **named):
+        return opender_after(f"CAT_{category.upper()}", *disturbance, **named)
+
+    requirements = REQUIREMENTS_OF_CODE[f"ieee1547-{category}"]
+    holds_s = {}
+    for change in (each.change for each in requirements):
+        if isinstance(change, VoltageChange) and change.scale != 1:
+            holds_s[change.scale] = max(holds_s.get(change.scale, 0), change.until_s - change.at_s)
+    assert len(holds_s) >= 5
+    for voltage_pu, hold_s in holds_s.items():
+        # OpenDER gives 0.5 pu itself to the region below, where the standard's table gives it to the one above.
+        level_pu = voltage_pu + 1e-6 * (voltage_pu == 0.5)
+        before, beyond = (after(hold_s + step_s, level_pu) for step_s in (-0.001, 0.005))
+        # Its flag turns at the curve: on for a sag, and off for a swell.
+        assert before.rt_pass_time_req != beyond.rt_pass_time_req, voltage_pu
+        assert before.rt_mode_v != "Cease to Energize"
+    for steady in (each for each in requirements if each.lasts_s == 299):
+        before, beyond = (after(time_s, frequency_hz=steady.start_hz) for time_s in (299, 299.1))
+        assert (before.rt_mode_f, before.rt_pass_time_req, beyond.rt_pass_time_req) == ("Mandatory Operation", 0, 1)
+
+
+def test_a_relay_answers_to_its_own_codes_and_a_detector_to_the_defaults(tmp_path):
+    def names(model):
+        return {test.name for test in (*TYPE_TESTS, *ISLAND_TESTS) if test.applies_to(model)}
+
+    first, third, high, low = (
+        names(relay_with(tmp_path, code)) for code in ("ieee1547-i", "ieee1547-iii", "g99-hv", "g99-lv")
+    )
+    assert names(RELAYS["rocof_1"]) == third | high
+    assert "ROCOF +0.5 Hz/s from 60 Hz, machine" in first - third
+    assert "ROCOF +3 Hz/s from 60 Hz, machine" in third - first
+    assert "steady 1.12 pu, injected" in low - high and "steady 47 Hz, injected" in low & high
+    assert not third & high
+
+
+@pytest.mark.parametrize(
+    ("code", "changes", "name", "element", "is_required"),
+    [
+        ("ieee1547-iii", "", "steady 57 Hz", None, False),
+        ("ieee1547-iii", "elements: {81U-1: {clearing_s: 170}}", "steady 57 Hz", "81U-1", False),
+        ("ieee1547-iii", "elements: {81U-1: {clearing_s: 180}}", "steady 57 Hz", "81U-1", True),
+        ("ieee1547-iii", "elements: {27-3: {pickup: 0.9, delay_s: 60}}", "steady 0.88 pu", "27-3", False),
+        ("ieee1547-iii", "elements: {27-2: {clearing_s: 0.5}}", "one-phase sag to 0.30 pu for 1 s in C", "27-2", False),
+        ("ieee1547-ii", "", "one-phase sag to 0.30 pu for 0.16 s in B", "27-2", True),
+        ("ieee1547-ii", "elements: {27-2: {clearing_s: 0.4}}", "one-phase sag to 0.30 pu for 0.16 s in B", None, False),
+        ("g99-hv", "", "steady 47 Hz", None, False),
+        ("g99-hv", "elements: {81U-1: {delay_s: 19.5}}", "steady 47 Hz", "81U-1", False),
+    ],
+)
+def test_a_relay_rides_through_for_the_full_time(code, changes, name, element, is_required, tmp_path):
+    [verdict] = verdicts_of(TESTS[f"{name}, injected"], relay_with(tmp_path, code, changes))
+    assert (verdict.element, verdict.required, verdict.passed) == (element, is_required, element is None)
+    assert summarise([verdict])["total"] == (not is_required)
+
+
+def test_the_full_time_holds_for_a_slow_detector_and_for_a_backup_beside_one(tmp_path):
+    slow = FrequencyRelay((FrequencyStage(under_hz=2, over_hz=3, delay_s=8),))
+    backup = "backup: {81U-X: {pickup: 47.2, delay_s: 6}}"
+    relays = [relay_with(tmp_path, "g99-hv", *keys) for keys in (("", slow), (backup, slow), (backup, None))]
+    verdicts = verdicts_of(TESTS["steady 47 Hz, injected"], *relays)
+    assert [verdict.element for verdict in verdicts] == ["detector", "81U-X", None]
+    assert [verdict.trip_s for verdict in verdicts[:2]] == pytest.approx([8, 6], abs=0.15)
+
+
+def test_a_mandatory_trip_on_a_wave_within_its_limits_is_a_failure():
+    """An 81R without a delay takes a vector shift for a ramp."""
+    settings = load_settings("g99-hv")
+    hasty = tuple(replace(each, delay_s=0) for each in settings.elements if each.name == "81R")
+    relay = Model("mine", Protection((replace(settings, elements=hasty),)))
+    [verdict] = verdicts_of(TESTS["vector shift +50 deg, injected"], relay)
+    assert (verdict.element, verdict.required, verdict.passed) == ("81R", False, False)
+
+
+def test_a_simulated_voltage_beyond_a_mandatory_limit_is_counted_apart(tmp_path):
+    test = TESTS["one-phase angle step +60 deg in B, inverter"]
+    record, [[verdict]] = test.run([relay_with(tmp_path, "ieee1547-iii")])
+    assert np.abs(phasors_pu(record, 1.04, 60)).max() > 1.2
+    assert summarise([verdict])["required_trips"][0]["element"] == "59-2"
+
+
+@pytest.mark.parametrize("phase", "ABC")
+def test_a_one_phase_angle_step_steps_back(phase):
+    record, _ = TESTS[f"one-phase angle step -60 deg in {phase}, injected"].play()
+    turned = np.where(np.array(list("ABC")) == phase, np.exp(-1j * np.pi / 3), 1)
+    np.testing.assert_allclose(phasors_pu(record, 1.45, 60), ROTATION * turned, atol=1e-5)
+    np.testing.assert_allclose(phasors_pu(record, 1.5, 60), ROTATION, atol=1e-5)
+
+
+def test_settings_of_no_known_code_are_refused():
+    relay = Model("mine", Protection((replace(load_settings("g99-hv"), code="vde"),)))
+    with pytest.raises(InputError, match="no type tests for a grid code 'vde'"):
+        run_type_tests([relay])
 
 
 def test_names_and_files_are_unique_and_plain():
@@ -135,7 +268,7 @@ def test_only_a_rotor_out_of_step_is_a_pole_slip():
     ],
 )
 def test_classical_relays_do_what_their_settings_say(name, tripping):
-    _, verdicts = run_test(TESTS[name], list(RELAYS.values()))
+    verdicts = verdicts_of(TESTS[name], *RELAYS.values())
     assert {verdict.detector for verdict in verdicts if not verdict.passed} == tripping
 
 
@@ -149,10 +282,14 @@ def test_an_rlc_island_settles_at_its_resonance(inductive_pct):
 
 
 @pytest.mark.parametrize("has_support", [False, True])
-def test_at_exact_balance_no_relay_passes_and_the_inverters_own_method_does(has_support):
+def test_at_exact_balance_the_inverter_never_ceases_and_only_its_method_lets_a_relay_see(has_support, tmp_path):
     for has_own_method in (False, True):
-        _, verdicts = run_test(IslandTest(100, 100, has_support, has_own_method), [RELAYS["rocof_g99"]])
-        assert verdicts[0].passed == has_own_method == (verdicts[0].as_row()["ceased_s"] is not None)
+        as_set, widest = verdicts_of(
+            IslandTest(100, 100, has_support, has_own_method), relay_with(tmp_path, "ieee1547-iii")
+        )
+        assert as_set.as_row()["ceased_s"] is None
+        assert as_set.passed == has_own_method == (as_set.element in ("81O-2", "81U-2"))
+        assert widest.trip_s is None and widest.island.way.endswith("widest trips")
     assert len({test.file_stem for test in ISLAND_TESTS}) == 88
 
 
@@ -185,6 +322,23 @@ def test_a_card_has_the_counts_or_says_that_there_are_none():
     assert "has not run them" in model_card(RELAYS["rocof_1"], scores)
 
 
+def test_required_trips_and_failed_elements_reach_the_card_the_report_and_the_metrics():
+    more = [
+        Verdict("G99", "swell", "r", 1.5, False, element="59-2", required=True),
+        Verdict("G99", "27-1 far beyond", "r", None, False, check=Check("g99-hv", "a trip", "<none>", False)),
+    ]
+    result = summarise(VERDICTS + more)
+    metrics = as_metrics(result)
+    assert (result["total"], metrics["typetest_required_trips"], metrics["typetest_elements_g99_hv_total"]) == (3, 1, 1)
+    scores = dict.fromkeys(
+        ["dependability", "security", "median_ms", "p95_ms", "early_trips", "islands", "non_islands"]
+    )
+    card = model_card(RELAYS["rocof_1"], scores, "", result)
+    assert all(text in card for text in ("swell: 59-2 trips at 1.50 s", "| g99-hv | 0 of 1 |", "27-1 far beyond"))
+    assert "required trip" in _ride_through({"r": result}, "r")
+    assert "&lt;none&gt;" in _elements({"r": result})
+
+
 def test_stored_results_go_only_with_their_own_model(tmp_path):
     project, model = Project(tmp_path), RELAYS["rocof_1"]
     assert read_results(project.typetest, RELAYS) == {}
@@ -202,6 +356,7 @@ def few_tests(monkeypatch, tmp_path):
     names = ("steady 57 Hz, injected", "vector shift -50 deg, inverter", "three-phase sag to 0.30 pu for 1 s, machine")
     monkeypatch.setattr(suite, "TYPE_TESTS", [TESTS[name] for name in names])
     monkeypatch.setattr(suite, "ISLAND_TESTS", [])
+    monkeypatch.setattr(suite, "element_tests", lambda settings: element_tests(settings)[:2])
     monkeypatch.setattr(catalog, "params_at_hand", lambda _: PARAMS.but(compute=Compute(workers=1)))
     monkeypatch.chdir(tmp_path)
     return names
@@ -211,7 +366,7 @@ def test_the_json_is_what_the_written_waves_replay_to(few_tests, tmp_path):
     result = CliRunner().invoke(app, ["typetest", "--write", "my waves", "--json"])
     assert result.exit_code == 0
     rows = json.loads(result.stdout)
-    assert list(rows[0]) == ["standard", "test", "detector", "passed", "trip_s", "pole_slip"]
+    assert list(rows[0]) == ["standard", "test", "detector", "passed", "trip_s", "pole_slip", "element", "required"]
     assert {row["passed"] for row in rows} == {True, False}
     assert {row["test"] for row in rows if row["pole_slip"]} == {few_tests[-1]}
     models = catalog.find_models(Project())
@@ -226,6 +381,16 @@ def test_the_table_counts_without_the_pole_slip(few_tests):
     text = CliRunner().invoke(app, ["typetest", "--detector", "vector_shift"]).stdout
     assert re.search(rf"slips a pole:\n.*\n.*{few_tests[-1]}", text)
     assert re.search(r"vector_shift +0 of 1 +0 of 1", text)
+
+
+def test_a_users_settings_are_tested_against_their_code_alone(few_tests, tmp_path):
+    (tmp_path / "slow.yaml").write_text("code: g99-lv\nelements: {27-1: {delay_s: 3}}")
+    command = ["typetest", "--detector", "grid_code", "--settings", "slow.yaml"]
+    text = CliRunner().invoke(app, command).stdout
+    assert re.search(r"27-1 set as the code allows +delay_s 2.5 +delay_s 3\n", text)
+    assert re.search(r"g99-lv\ngrid_code +1 of 2\n", text) and "IEEE" not in text
+    rows = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
+    assert [(row["standard"], row["passed"]) for row in rows] == [("G99", True), ("G99", False), ("G99", True)]
 
 
 def test_a_file_is_no_folder_for_the_waves(few_tests, tmp_path):

@@ -117,7 +117,7 @@ def _small_validation(models: Mapping[str, Model]) -> str:
 def _ride_through(results: Mapping[str, dict[str, Any]], in_detail: str, first: Collection[str] = ()) -> str:
     if not results:
         return paragraph("The pipeline has not run them on these models. 'islanding typetest' does.")
-    ranked = sorted(results, key=lambda name: -results[name]["passed"])
+    ranked = sorted(results, key=lambda name: len(results[name]["failed"]))
     counts = count_rows(((name, results[name]) for name in ranked), "standards")
     intro = paragraph(
         "The grid codes' disturbances, as injected waves and with a simulated machine and inverter. To pass is not to trip. "

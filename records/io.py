@@ -8,7 +8,7 @@ import numpy as np
 
 from .channels.assembly import Choices, build_record
 from .channels.choice import choose_channels
-from .channels.ratings import CREDIBLE_VOLTAGE_PU, first_cycles_kv_and_a, rating_notes, voltage_doubt
+from .channels.ratings import CREDIBLE_VOLTAGE_PU, first_cycles_kv_and_a, is_credible, rating_notes, voltage_doubt
 from .channels.time_base import set_time_base
 from .channels.wiring import Polarity
 from .errors import InputError
@@ -60,7 +60,11 @@ def read_record(
     >>> record.nominal_hz, int(record.voltage_v.max()), record.notes
     (50.0, 9000, ('There are no three-phase currents.',))
     """
-    path = Path(path)
+    return read_with(Path(path), Choices(voltage, current, rate_hz, polarity, kv, mva))
+
+
+def read_with(path: Path, choices: Choices) -> Record:
+    """Return the record in a file. An error names the file."""
     if not path.is_file():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}. Name a record's file.")
     if path.stat().st_size > MAX_FILE_BYTES:
@@ -69,15 +73,16 @@ def read_record(
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             read_channels = recognise_format(path)  # Step 1
             recording = read_channels(path)  # Step 2
-            return assemble(recording, Choices(voltage, current, rate_hz, polarity, kv, mva))
+            return assemble(recording, choices)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def assemble(recording: Recording, choices: Choices) -> Record:
     """Return the record in a file's channels. Samples that come from no file start here."""
-    chosen = choose_channels(recording, choices.voltage, choices.current, choices.rate_hz)  # Step 3
-    samples, rate_hz, status = set_time_base(chosen)  # Step 4
+    relay_kv = (choices.kv or recording.kv or 0.0) if choices.relay_hz else None
+    chosen = choose_channels(recording, choices.voltage, choices.current, choices.rate_hz, relay_kv)  # Step 3
+    samples, rate_hz, status = set_time_base(chosen, keeps_missing=bool(choices.relay_hz))  # Step 4
     record = build_record(chosen, samples, rate_hz, choices, status)
     if not (record.kv or record.mva):
         return record
@@ -116,7 +121,7 @@ def write_record(path: str | Path, record: Record) -> None:
     writer_for(Path(path))(Path(path), record)
 
 
-def assume_ratings(record: Record, needs_mva: bool = True) -> Record:
+def assume_ratings(record: Record, needs_mva: bool = True, may_be_dead: bool = False) -> Record:
     """Fill in a record's missing ratings, by taking its first steady cycles as 1 pu.
 
     Parameters
@@ -125,6 +130,8 @@ def assume_ratings(record: Record, needs_mva: bool = True) -> Record:
         If it has a `kv` that is far from the measured voltage, `InputError` is raised.
     needs_mva : bool
         Whether the generator's rating matters to the caller. If not, it is assumed without a note.
+    may_be_dead : bool
+        Whether a voltage far under `kv` may be the bus's own. It then gets a note, unless `kv` seems to be in volts.
 
     Returns
     -------
@@ -136,10 +143,11 @@ def assume_ratings(record: Record, needs_mva: bool = True) -> Record:
     if kv is None:
         kv = measured_kv
         notes.append(f"No --kv is given, so the first steady cycles' {kv:.4g} kV is 1 pu.")
-    elif kv > 0 and not CREDIBLE_VOLTAGE_PU[0] < measured_kv / kv < CREDIBLE_VOLTAGE_PU[1]:
+    elif kv > 0 and not is_credible(record, measured_kv, may_be_dead):
         raise InputError(voltage_doubt(kv, measured_kv))
     if mva is None:
-        mva = 3**0.5 * measured_kv * current_a / 1e3 or 1.0
+        running_kv = measured_kv if measured_kv > CREDIBLE_VOLTAGE_PU[0] * kv else kv
+        mva = 3**0.5 * running_kv * current_a / 1e3 or 1.0
         if needs_mva and record.has_current:
             notes.append(f"No --mva is given, so the generator is taken to run at its rating, {mva:.4g} MVA.")
     return replace(record, kv=kv, mva=mva, notes=tuple(dict.fromkeys(notes)))

@@ -83,6 +83,10 @@ class Record:
         The date and time of the first sample, by the recorder's clock. It has a time zone only if the file gives one.
     status : tuple of StatusChannel
         The file's status channels, in its order.
+    turned_currents : tuple of str
+        Those of ia, ib and ic that the reader found reversed, and turned round.
+    has_kept_faults : bool
+        Whether it was read for a relay's supervision, and has faults that are otherwise mended or refused.
     """
 
     voltage_v: np.ndarray
@@ -96,6 +100,8 @@ class Record:
     notes: tuple[str, ...] = ()
     start_time: datetime | None = None
     status: tuple[StatusChannel, ...] = ()
+    turned_currents: tuple[str, ...] = ()
+    has_kept_faults: bool = False
 
     @property
     def has_current(self) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 from ..channel_names import Quantity, has_bare_number, meaning_of
 from ..errors import InputError, suggest
 from ..recording import Block, Channel, Recording, check_size
+from .liveness import failed_sets, live_sets, possible_time_units_s, zero_empty_channels
 from .phase_sets import (
-    LIVE_COUNTS,
     VOLTAGE_TOLERANCE,
     PhaseSet,
     balanced_triples,
@@ -20,11 +20,10 @@ from .phase_sets import (
     find_sets,
     fundamentals,
     named_set,
-    phase_blocks,
     voltage_sets,
 )
 from .resampling import regularise
-from .waveforms import TOO_SHORT_TO_MEASURE_S, sine_frequency_hz, steady_start
+from .waveforms import steady_start
 
 _LISTED_CHOICES = 12
 # One of cmd, PowerShell and sh acts on these even inside double quotes. A comma would part the name.
@@ -41,17 +40,11 @@ class Chosen:
     current: PhaseSet | None
     time_unit_s: float
     has_dead_currents: bool
+    has_live_voltage: bool = True
 
     @property
     def sets(self) -> list[PhaseSet]:
         return [self.voltage, self.current] if self.current else [self.voltage]
-
-
-@dataclass(frozen=True)
-class _LiveSets:
-    voltages: list[PhaseSet]
-    currents: list[PhaseSet]
-    time_unit_s: float
 
 
 def choose_channels(
@@ -59,8 +52,13 @@ def choose_channels(
     voltage_names: Sequence[str] | None,
     current_names: Sequence[str] | None,
     rate_hz: float | None,
+    relay_kv: float | None = None,
 ) -> Chosen:
-    """Return the sets that the user named, or else the only live ones. Each set scales its channels by their units."""
+    """Return the sets that the user named, or else the only live ones. Each set scales its channels by their units.
+
+    With `relay_kv`, the rating of a complete relay that is to get them, dead or failed channels are taken too. It is
+    0 if that rating is not known, and a dead bus then cannot be told from a wrong choice of channels.
+    """
     recording = _with_given_rate(recording, rate_hz)
     channels = recording.channels
     if voltage_names is None:
@@ -73,19 +71,24 @@ def choose_channels(
         currents = [named_set(channels, "current", current_names)] if current_names else []
 
     try:
-        live = _live_sets(recording, voltages, currents)
+        if not voltages:
+            raise _no_voltages_error(recording)
+        live = live_sets(recording, voltages, currents, relay_kv is not None)
     except InputError:
-        unnamed = _unnamed_sets(recording, "voltage", voltages) if voltage_names is None else []
-        if not unnamed:
+        if voltage_names is None and (unnamed := _unnamed_sets(recording, "voltage", voltages)):
+            live = live_sets(recording, unnamed, currents, relay_kv is not None)
+        elif relay_kv and voltages and (failed := failed_sets(recording, voltages, currents, relay_kv)):
+            live = failed
+        else:
             raise
-        live = _live_sets(recording, unnamed, currents)
     # The same voltages are often recorded both to ground and between phases.
     live_voltages = [each for each in live.voltages if not each.is_line_to_line] or live.voltages
     live_currents = _best_currents(recording, live_voltages[0], live.currents) if current_names is None else currents
     current = partner(live_voltages[0], live_currents)
     if len(live_voltages) > 1 or (live_currents and current is None):
         raise ambiguity(channels, live_voltages, live_currents)
-    return Chosen(recording, live_voltages[0], current, live.time_unit_s, bool(currents) and current is None)
+    has_dead_currents = bool(currents) and current is None
+    return Chosen(recording, live_voltages[0], current, live.time_unit_s, has_dead_currents, live.has_live_voltage)
 
 
 def _with_given_rate(recording: Recording, rate_hz: float | None) -> Recording:
@@ -107,10 +110,6 @@ def _with_given_rate(recording: Recording, rate_hz: float | None) -> Recording:
             yield time, np.where(np.abs(values) < _LARGEST_VALUE, values, np.nan)
 
     return replace(recording, blocks=blocks, time_unit_s=1.0 if rate_hz else recording.time_unit_s)
-
-
-def _possible_time_units_s(recording: Recording) -> list[float]:
-    return [recording.time_unit_s] if recording.time_unit_s else [1.0, 1e-3, 1e-6]
 
 
 def _best_currents(recording: Recording, voltage: PhaseSet, live: list[PhaseSet]) -> list[PhaseSet]:
@@ -147,7 +146,7 @@ def _unnamed_sets(recording: Recording, quantity: Quantity, named: Sequence[Phas
     if len(left) < (3 if quantity == "voltage" else 2):
         return []
     # A long record without live currents is not read through twice for them.
-    attempts = None if quantity == "voltage" else len(_possible_time_units_s(recording))
+    attempts = None if quantity == "voltage" else len(possible_time_units_s(recording))
     for waves in islice(_first_phasors(recording, left), attempts):
         if sets := (voltage_sets if quantity == "voltage" else current_sets)(channels, waves):
             return sets
@@ -160,63 +159,12 @@ def _first_phasors(recording: Recording, indices: list[int]) -> Iterator[dict[in
     sizes = np.array([meaning_of(channel).size for channel in channels])
     counts = sizes * [channel.count for channel in channels]
     for time, block in recording.blocks(indices):
-        # An empty channel must not make a gap in the others.
-        block[:, np.isnan(block).mean(axis=0) > 0.5] = 0
-        for unit_s in _possible_time_units_s(recording):
+        zero_empty_channels(block)
+        for unit_s in possible_time_units_s(recording):
             with suppress(InputError):
                 even, rate_hz, _ = regularise(time * unit_s, block * sizes)
                 waves = fundamentals(even[steady_start(even, rate_hz)], rate_hz, counts)
                 yield dict(zip(indices, waves.tolist(), strict=True))
-
-
-def _live_sets(recording: Recording, voltages: list[PhaseSet], currents: list[PhaseSet]) -> _LiveSets:
-    """Read on until a set of voltages is live, and return the sets that are live there."""
-    if not voltages:
-        raise _no_voltages_error(recording)
-    units_s, first_error = _possible_time_units_s(recording), None
-    sets = voltages + currents
-    for number, (time, block) in enumerate(phase_blocks(recording, sets)):
-        is_brief = number == 0 and len(time) < 2000 and 0 < np.ptp(time) * units_s[0] < TOO_SHORT_TO_MEASURE_S
-        if is_brief and len(units_s) == 1:
-            return _LiveSets(voltages, currents, units_s[0])
-        parts = list(zip(sets, np.hsplit(block, len(sets)), strict=True))
-        voltage_parts, current_parts = parts[: len(voltages)], parts[len(voltages) :]
-        for unit_s in units_s:
-            time_s = time * unit_s
-            try:
-                live_voltages = [each for each, part in voltage_parts if _is_live(recording, each, time_s, part, True)]
-                live_currents = [each for each, part in current_parts if _is_live(recording, each, time_s, part, False)]
-            except InputError as error:
-                first_error = first_error or error
-                continue
-            if live_voltages:
-                if len(units_s) > 1 and unit_s != 1:
-                    recording.notes.append(
-                        f"The time has no unit; it is read in units of {unit_s:g} s, which fits the voltage."
-                    )
-                return _LiveSets(live_voltages, live_currents, unit_s)
-    if first_error and (len(units_s) == 1 or "time" in str(first_error).split()[:3]):
-        raise first_error
-    names = "; ".join(",".join(recording.channels[k].name for k in each.indices) for each in voltages[:4])
-    raise InputError(
-        f"has no live three-phase voltage: {names} carry no waveform at 50 or 60 Hz. "
-        "If they should, check the time's unit or give --rate; else name other channels with --voltage."
-    )
-
-
-def _is_live(
-    recording: Recording, phase_set: PhaseSet, time_s: np.ndarray, values: np.ndarray, is_voltage: bool
-) -> bool:
-    phases, rate_hz, _ = regularise(time_s, values)
-    count = LIVE_COUNTS * recording.channels[phase_set.indices[0]].count * np.abs(phase_set.to_phases[0]).max()
-    start = phases[steady_start(phases, rate_hz)]
-    sizes = np.sort(np.nan_to_num(start).std(axis=0))
-    # One phase may be dead, but not two. A fault's current dwarfs that of the sound phases.
-    if not sizes[1] > max((0.05 if is_voltage else 0.001) * sizes[2], count):
-        return False
-    # A current may be far from a sine. It need only alternate, which a magnitude does not.
-    alternates = np.abs(np.nan_to_num(start).mean(axis=0)).min() < sizes[1]
-    return sine_frequency_hz(start, rate_hz) is not None if is_voltage else bool(alternates)
 
 
 def partner(voltage: PhaseSet, currents: Sequence[PhaseSet]) -> PhaseSet | None:

@@ -47,7 +47,16 @@ def phase_blocks(recording: Recording, sets: Sequence[PhaseSet]) -> Iterator[Blo
     edges = np.cumsum([len(each.indices) for each in sets])[:-1]
     for time, values in recording.blocks([k for each in sets for k in each.indices]):
         parts = zip(sets, np.hsplit(values, edges), strict=True)
-        yield time, np.hstack([part @ each.to_phases for each, part in parts])
+        yield time, np.hstack([as_phases(each, part) for each, part in parts])
+
+
+def as_phases(phase_set: PhaseSet, values: np.ndarray) -> np.ndarray:
+    """Return phases A, B and C of a set's values. A missing value spoils only the phases that are made from it."""
+    is_missing = np.isnan(values)
+    if not is_missing.any():
+        return values @ phase_set.to_phases
+    phases = np.where(is_missing, 0, values) @ phase_set.to_phases
+    return np.where(is_missing @ (phase_set.to_phases != 0), np.nan, phases)
 
 
 def _phase_set(channels: Sequence[Channel], indices: Sequence[int], phases: Sequence[tuple[int, ...]]) -> PhaseSet:

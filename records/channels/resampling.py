@@ -14,8 +14,13 @@ _SPLINE_ROWS = 1 << 17
 _SPLINE_OVERLAP = 16
 
 
-def regularise(time_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float, list[str]]:
-    """Return evenly spaced values from the first time on, their rate, and notes on what was done."""
+def regularise(
+    time_s: np.ndarray, values: np.ndarray, keeps_missing: bool = False
+) -> tuple[np.ndarray, float, list[str]]:
+    """Return evenly spaced values from the first time on, their rate, and notes on what was done.
+
+    With `keeps_missing`, a value that is NaN stays so. Rows that are absent are still bridged.
+    """
     if len(time_s) < 2:
         raise InputError("has fewer than two samples. Export a longer record.")
     if not np.isfinite(time_s).all():
@@ -27,9 +32,12 @@ def regularise(time_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, floa
             f"time goes back from {time_s[k]:g} to {time_s[k + 1]:g} at sample {k + 2}. Sort it, or give --rate."
         )
     notes, complete = [], np.asarray(np.isfinite(values).all(axis=1))
+    spoilt_rows = np.flatnonzero(~complete) if keeps_missing else np.empty(0, int)
+    if len(spoilt_rows):
+        notes.append(f"{len(spoilt_rows)} samples lack a value. A complete relay gets them as invalid samples.")
     rate_hz = _even_rate_hz(time_s, steps_s)
     if rate_hz is not None and 1 / rate_hz <= LONGEST_STEP_S:
-        if complete.all():
+        if complete.all() or keeps_missing:
             return values, rate_hz, notes
         time_s, span_s = np.arange(len(time_s)) / rate_hz, len(time_s) / rate_hz
     else:
@@ -49,8 +57,10 @@ def regularise(time_s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, floa
     gap_s = np.count_nonzero(np.isnan(even[:, 0])) / rate_hz
     if gap_s > LONGEST_STEP_S:
         notes.append(f"{gap_s:.4g} s are gaps, or have under 12 samples a cycle. Detectors restart after each.")
-    elif not complete.all():
-        notes.append(f"{np.count_nonzero(~complete)} missing or repeated samples were bridged.")
+    elif bridged := np.count_nonzero(~complete) - len(spoilt_rows):
+        notes.append(f"{bridged} missing or repeated samples were bridged.")
+    rows, columns = np.nonzero(~np.isfinite(values[spoilt_rows]))
+    even[np.minimum(np.rint(time_s[spoilt_rows[rows]] * rate_hz).astype(int), len(even) - 1), columns] = np.nan
     return even, rate_hz, notes
 
 

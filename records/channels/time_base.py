@@ -8,7 +8,7 @@ import numpy as np
 from ..record import StatusChannel
 from ..recording import Block, Recording, rows_in_block
 from .choice import Chosen
-from .phase_sets import PhaseSet, phase_blocks
+from .phase_sets import PhaseSet, as_phases, phase_blocks
 from .resampling import regularise
 from .status import read_status
 from .waveforms import phasors, sine_frequency_hz, steady_start
@@ -17,14 +17,14 @@ from .waveforms import phasors, sine_frequency_hz, steady_start
 _TAPS = np.arange(-2, 4)
 
 
-def set_time_base(chosen: Chosen) -> tuple[np.ndarray, float, tuple[StatusChannel, ...]]:
+def set_time_base(chosen: Chosen, keeps_missing: bool = False) -> tuple[np.ndarray, float, tuple[StatusChannel, ...]]:
     """Return three evenly sampled columns for each of the chosen sets, their rate in hertz, and the status channels."""
     recording, sets = chosen.recording, chosen.sets
     is_skewed = any(recording.channels[k].skew_s for each in sets for k in each.indices)
     # Channels can be combined into phases only once they share their instants.
     read = [replace(each, to_phases=np.eye(len(each.indices), 3)) for each in sets] if is_skewed else sets
     time_s, samples = _joined(phase_blocks(recording, read), chosen.time_unit_s, 3 * len(sets))
-    samples, rate_hz, notes = regularise(time_s, samples)
+    samples, rate_hz, notes = regularise(time_s, samples, keeps_missing)
     recording.notes.extend(notes)
     if is_skewed:
         _align_and_combine(recording, sets, samples, rate_hz)
@@ -50,7 +50,7 @@ def _align_and_combine(recording: Recording, sets: list[PhaseSet], samples: np.n
                 _remove_skew(part[:, column], skew_s, rate_hz, frequency_hz)
                 largest_s = max(largest_s, abs(skew_s))
         for row in range(0, len(part), step):
-            part[row : row + step] = part[row : row + step, : len(each.indices)] @ each.to_phases
+            part[row : row + step] = as_phases(each, part[row : row + step, : len(each.indices)])
     recording.notes.append(f"The channels' declared skews, of up to {largest_s * 1e6:.4g} us, were taken out.")
 
 

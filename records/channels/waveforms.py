@@ -23,7 +23,10 @@ def steady_start(phases: np.ndarray, rate_hz: float) -> slice:
     if count <= _SHORT_START_BLOCKS[-1]:
         return slice(0, len(phases))
     blocks = phases[: count * block].reshape(count, -1)
-    size = np.sqrt(np.nan_to_num(np.einsum("ij,ij->i", blocks, blocks), posinf=0))
+    energy = np.einsum("ij,ij->i", blocks, blocks)
+    has_missing = np.isnan(energy)
+    energy[has_missing] = np.nansum(blocks[has_missing] ** 2, axis=1)
+    size = np.sqrt(np.nan_to_num(energy, posinf=0))
     live_size = _LIVE_SHARE * sliding_window_view(size, _SHORT_START_BLOCKS[-1]).min(axis=1).max()
     if count <= length and _are_steady(size[None], live_size)[0] and _stays_on_its_sine(phases, block, rate_hz):
         return slice(0, len(phases))
@@ -94,7 +97,8 @@ def sine_frequency_hz(samples: np.ndarray, rate_hz: float, smallest: float = 0.0
 
 
 def phasors(samples: np.ndarray, rate_hz: float, frequency_hz: float) -> np.ndarray:
-    """Return each column's RMS phasor, by least squares."""
+    """Return each column's RMS phasor, by least squares. That of an empty column is zero."""
+    samples = np.where(np.isnan(samples).all(axis=0), 0, samples)
     angle = 2 * np.pi * frequency_hz / rate_hz * np.arange(len(samples))
     basis, usable = np.column_stack([np.cos(angle), np.sin(angle)]), np.isfinite(samples).all(axis=1)
     cosine, sine = np.linalg.lstsq(basis[usable], samples[usable].astype(float))[0]

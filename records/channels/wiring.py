@@ -19,12 +19,12 @@ _USUAL_LAG_RAD = np.radians([-20, 40])
 
 
 def mend_currents(
-    samples: np.ndarray, start: np.ndarray, names: list[str], polarity: Polarity, are_user_named: bool
+    samples: np.ndarray, start: np.ndarray, names: list[str], polarity: Polarity, keeps_unwired: bool
 ) -> list[str]:
     """Mend currents that come from two CTs. In `names`, a derived current has an empty one."""
     if "" in names:
         return _mend_two_currents(samples, start, names.index("")) if polarity == "auto" else []
-    return [] if are_user_named else _fill_unwired_current(samples, start)
+    return [] if keeps_unwired else _fill_unwired_current(samples, start)
 
 
 def _mend_two_currents(samples: np.ndarray, start: np.ndarray, derived: int) -> list[str]:
@@ -39,13 +39,18 @@ def _mend_two_currents(samples: np.ndarray, start: np.ndarray, derived: int) -> 
     return [f"The current of phase {'ABC'[column - 3]} is reversed against the other, and was turned round."]
 
 
-def _fill_unwired_current(samples: np.ndarray, start: np.ndarray) -> list[str]:
-    """A recorder keeps the third input where only two CTs are wired."""
+def unwired_current(samples: np.ndarray, start: np.ndarray) -> int | None:
+    """Return the column of the one current that carries nothing throughout. It changes nothing."""
     column = 3 + int(np.argmin(np.abs(start[3:])))
     one, other = (k for k in (3, 4, 5) if k != column)
     if abs(start[column]) > 0.02 * abs(start[one]) or not are_two_of_three(start[one], start[other]):
-        return []
-    if np.nanmax(np.abs(samples[:, column])) > 0.05 * abs(start[one]):
+        return None
+    return None if np.any(np.abs(samples[:, column]) > 0.05 * abs(start[one])) else column
+
+
+def _fill_unwired_current(samples: np.ndarray, start: np.ndarray) -> list[str]:
+    """A recorder keeps the third input where only two CTs are wired."""
+    if (column := unwired_current(samples, start)) is None:
         return []
     _derive(samples, start, column)
     return [
@@ -137,6 +142,7 @@ def rewire(samples: np.ndarray, start: np.ndarray, polarity: Polarity) -> list[s
         is_importing = power.real < -0.2 * np.sum(sizes * np.abs(start[3:]))
         if polarity == "reversed" or (polarity == "auto" and is_importing):
             samples[:, 3:] *= -1
+            start[3:] *= -1
             if polarity == "auto":
                 notes.append(
                     "Power flows into the generator, so the CTs are taken as reversed. --polarity recorded keeps them."

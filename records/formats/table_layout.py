@@ -20,6 +20,7 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", **dict.fromkeys("'\u2019\u00a0\u202f\u2009\x1a\0")})
 # Fortran drops the E to make room for an exponent's third digit.
 _FORTRAN_EXPONENT = re.compile(r"^([-+]?\d?\.\d+)([-+]\d{3})$")
+_ANY_SEPARATOR = re.compile(r" *[,;|\t] *| +")
 _SAMPLED_LINES = 400
 _STATE_WORDS = {"false": 0.0, "true": 1.0, "off": 0.0, "on": 1.0}
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-/])\w{1,3}\1\d\d.*|(\d\d\.\d\d\.\d+ +)?\d\d?:\d\d:\d\d.*")
@@ -105,11 +106,29 @@ def _is_sample(cells: list[str]) -> bool:
     return len(filled) >= 2 and sum(map(_is_number, filled)) > 0.6 * len(filled)
 
 
+def _is_gap(line: str) -> bool:
+    """Tell a row that has its time and no values, whatever its separator. A decimal comma may part the time."""
+    words = _ANY_SEPARATOR.split(line.replace('"', "").strip(" \n").lower())
+    return len(words) > 3 and all(word in _MISSING for word in words[2:]) and _is_number(words[0])
+
+
+def _with_leading_gap(lines: list[str], first: int, separator: str, decimal: str) -> int:
+    """Return the first row of the samples, which is before `first` if the record begins without values."""
+
+    def time_in(line: str) -> float:
+        return number_or_nan(decimal, split_cells(line, separator)[0])
+
+    while first and _is_gap(lines[first - 1]) and time_in(lines[first - 1]) < time_in(lines[first]):
+        first -= 1
+    return first
+
+
 def find_layout(lines: list[str]) -> Layout:
     """Return the layout of a table that starts with these lines."""
     filled = [(number, line) for number, line in enumerate(lines) if not is_blank(line)]
     # Deep in the file, titles and headers are behind us.
-    probe = [line for _, line in filled[len(filled) // 2 :][:20]]
+    with_values = [line for _, line in filled if not _is_gap(line)]
+    probe = with_values[len(with_values) // 2 :][:20]
 
     def fit(separator: str) -> tuple[bool, float]:
         rows = [[cell for cell in split_cells(line, separator) if cell] for line in probe]
@@ -133,6 +152,7 @@ def find_layout(lines: list[str]) -> Layout:
     rows = [cells for _, line in sample if _is_sample(cells := split_cells(line, separator))]
     width = int(np.median([_filled_width([row]) for row in rows]))
     decimal = decimal_mark(rows)
+    first = _with_leading_gap([line for _, line in filled], first, separator, decimal)
     header = [line for _, line in filled[:first]]
     names, units, used = _names_and_units(header, separator, width)
     unused = [number + 1 for number, line in filled[:first] if _header_cells(line, separator, width) not in used]

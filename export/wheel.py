@@ -11,6 +11,7 @@ from ..package_data import PACKAGE_ROOT
 from ..records.files import atomic_path
 from ..relay.detectors.external import require_plain_data
 from ..relay.model_file import Model, model_to_json
+from ..relay.protection.protection import Protection
 
 PACKAGE = "islanding_relay"
 REQUIREMENTS = ("numpy>=2.0", "scipy>=1.14", "comtrade>=0.2")
@@ -26,9 +27,10 @@ serve_released_paths()
 
 from .records.io import read_record
 from .relay.model_file import load_model
+from .relay.protection.trips import Trip
 from .relay.stream import Relay
 
-__all__ = ["Relay", "load_model", "read_record"]
+__all__ = ["Relay", "Trip", "load_model", "read_record"]
 '''
 _COMMAND = '''"""Start `islanding-relay`. Lying outside the package, this can take Ctrl-C during its imports."""
 
@@ -55,8 +57,20 @@ _DESCRIPTION = """\
 
     relay = Relay(nominal_hz=60, kv=11.9, mva=12.6, sample_rate_hz=3840)
     trip_s = relay.feed(voltage_v, current_a)  # each of shape (n_samples, 3); None until it trips
+    print(relay.trip)  # the target: element, phase, measured value and pickup
+    relay.reset()
 
-`islanding-relay replay RECORD` runs it over recorded files.
+`islanding-relay replay RECORD --kv 11.9 --mva 12.6` runs it over recorded files.
+
+"""
+_OF_A_RELAY = """\
+This is a complete relay. `relay.alarms` names the faults that it has found in its inputs, `relay.may_reconnect` is the
+grid code's permissive, and `feed` takes a `transfer_trip` input. The replay of one record explains the trip, the
+alarms, and how near each element came to its pickup.
+"""
+_OF_A_DETECTOR = """\
+This is a detector alone, and no complete relay: it has none of a grid code's elements, and does not supervise its
+inputs.
 """
 
 
@@ -113,11 +127,13 @@ def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = Fa
     digest = hashlib.sha256(b"".join(files.values())).hexdigest()[:8]
     version = f"{__version__}+{model.name.replace('_', '')}.m{digest}"
     info = f"{PACKAGE}-{version}.dist-info"
+    is_relay = isinstance(model.detector, Protection)
+    description = _DESCRIPTION + (_OF_A_RELAY if is_relay else _OF_A_DETECTOR)
     headers = [
         "Metadata-Version: 2.4",
         f"Name: {PACKAGE}",
         f"Version: {version}",
-        f"Summary: The anti-islanding detector {model.name}",
+        f"Summary: The anti-islanding {'relay' if is_relay else 'detector'} {model.name}",
         "License-Expression: MIT",
         "License-File: LICENSE",
         "Requires-Python: >=3.11",
@@ -129,7 +145,7 @@ def build_wheel(model: Model, card: str, folder: Path, replace_others: bool = Fa
     ]
     files |= {
         f"{info}/METADATA": "\n".join(
-            [*headers, "Description-Content-Type: text/markdown", "", card, _DESCRIPTION]
+            [*headers, "Description-Content-Type: text/markdown", "", card, description]
         ).encode(),
         f"{info}/WHEEL": b"Wheel-Version: 1.0\nGenerator: islanding\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         f"{info}/entry_points.txt": f"[console_scripts]\nislanding-relay = {PACKAGE}_command:main\n".encode(),

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..records.errors import InputError, describe, escape_unprintable
 from ..records.interrupts import run_interruptibly
 from .model_file import load_model
-from .replay import ReadOptions, format_verdicts, replay_all
+from .replay import ReadOptions, format_batch, replay_files
 from .stream import BUNDLED_MODEL
 
 
@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     replay.add_argument("--mva", type=float, help="the generator's rating")
     replay.add_argument("--rate", type=float, help="samples in a second, where the file does not say")
     replay.add_argument("--polarity", choices=("auto", "recorded", "reversed"), default="auto", help="of the CTs")
+    replay.add_argument("--transfer-trip", metavar="CHANNEL", help="the status channel that is the transfer-trip input")
     replay.add_argument("--plot", type=Path, metavar="FILE", help="draw the replay; needs matplotlib")
     replay.add_argument("--json", action="store_true", help="print JSON instead of a table")
     return parser
@@ -41,11 +42,13 @@ def _replay(argv: Sequence[str] | None) -> int:
         model = load_model(BUNDLED_MODEL)
         if args.detector not in (None, model.name):
             raise InputError(f"This package holds only '{model.name}'. Export '{args.detector}' to use it.")
-        options = ReadOptions(args.voltage, args.current, args.kv, args.mva, args.rate, args.polarity)
-        verdicts, failures = replay_all(args.records, [model], options, args.plot)
+        options = ReadOptions(
+            args.voltage, args.current, args.kv, args.mva, args.rate, args.polarity, args.transfer_trip
+        )
+        batch = replay_files(args.records, [model], options, args.plot)
     except (InputError, OSError, MemoryError) as error:
         print(describe(error), file=sys.stderr)
         return 1
-    if verdicts:
-        print(format_verdicts(verdicts, args.json))
-    return 1 if failures else 0
+    if batch.verdicts:
+        print(format_batch(batch, args.json))
+    return 1 if batch.failed else 0

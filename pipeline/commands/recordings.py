@@ -98,20 +98,23 @@ def replay(
     polarity: Polarity = "auto",
     as_json: AsJson = False,
     settings: Settings = None,
+    transfer_trip: Annotated[
+        str | None, Option(metavar="CHANNEL", help="The status channel that is the transfer-trip input.")
+    ] = None,
 ) -> None:
-    """Show when each detector would have tripped on a record.
+    """Show when each detector would have tripped on a record, and why a complete relay did.
 
-    Times are in seconds from the first sample.
+    Times are in seconds from the first sample. Several records get a summary instead.
     """
     _import_comtrade_without_pandas()
     from ...models.shipped import is_shipped
-    from ...relay.replay import ReadOptions, format_verdicts, replay_all
+    from ...relay.replay import ReadOptions, format_batch, replay_files
     from ..detectors.catalog import find_models
     from ..project.paths import Project
 
     models = find_models(Project.around_here(), detector or (), settings)
-    verdicts, failures = replay_all(records, models, ReadOptions(voltage, current, kv, mva, rate, polarity), plot)
-    if verdicts:
-        print(format_verdicts(verdicts, as_json, [model.name for model in models if is_shipped(model)]))
-    if failures:
+    batch = replay_files(records, models, ReadOptions(voltage, current, kv, mva, rate, polarity, transfer_trip), plot)
+    if batch.verdicts:
+        print(format_batch(batch, as_json, [model.name for model in models if is_shipped(model)]))
+    if batch.failed:
         raise Exit(1)

@@ -59,4 +59,4 @@ finally:
     run("python", "-c", script, "Łódź.cfg", cwd=tmp_path)
     printed = (tmp_path / "out.txt").read_text("cp1252")
     assert printed.count("\\u0141ód\\u017a.cfg") == 2
-    assert json.loads(printed[printed.index("[") : printed.index("]") + 1])[0]["record"] == "Łódź.cfg"
+    assert json.loads(printed[printed.index("[") : printed.rindex("]") + 1])[0]["record"] == "Łódź.cfg"

@@ -178,7 +178,8 @@ def test_the_manual_has_the_benchmarks_figures(page, least_rows, figures):
 def test_it_runs_anywhere_and_a_projects_own_comes_first(tmp_path):
     write_record(tmp_path / "r.cfg", synthetic(60, offset_hz=1))
     result = run("islanding", "replay", "r.cfg", "--json", cwd=tmp_path)
-    assert {"record": "r.cfg", "detector": "recommended", "trip_s": None, "shipped": True} in json.loads(result.stdout)
+    row = {"record": "r.cfg", "detector": "recommended", "trip_s": None, "shipped": True}
+    assert any(row.items() <= each.items() for each in json.loads(result.stdout))
     assert "recommended is the model shipped with islanding" in result.stderr
 
     run("islanding", "init", ".", cwd=tmp_path)

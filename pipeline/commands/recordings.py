@@ -102,9 +102,9 @@ def replay(
         str | None, Option(metavar="CHANNEL", help="The status channel that is the transfer-trip input.")
     ] = None,
 ) -> None:
-    """Show when each detector would have tripped on a record, and why a complete relay did.
+    """Show when each detector would have tripped on a record.
 
-    Times are in seconds from the first sample. Several records get a summary instead.
+    Times are in seconds from the first sample. A complete relay's trip is explained, and several records get a summary.
     """
     _import_comtrade_without_pandas()
     from ...models.shipped import is_shipped

@@ -134,7 +134,7 @@ def test_a_dead_bus_needs_a_rating_and_a_complete_relay(tmp_path):
     [
         (HEALTHY, ReadOptions(kv=10_000), "give --kv 10"),
         (HEALTHY, ReadOptions(kv=0.4), "the rating is 0.4 kV"),
-        (HEALTHY, ReadOptions(kv=10, rate_hz=2400), "no live three-phase voltage"),
+        (HEALTHY, ReadOptions(kv=10, rate_hz=2160), "no live three-phase voltage"),
         (replace(HEALTHY, voltage_v=5773 + 0 * HEALTHY.voltage_v), RATED, "no live three-phase voltage"),
     ],
     ids=["volts", "too high", "a wrong rate", "magnitudes"],

@@ -11,7 +11,7 @@ import numpy as np
 from ..channel_names import Quantity, has_bare_number, meaning_of
 from ..errors import InputError, suggest
 from ..recording import Block, Channel, Recording, check_size
-from .liveness import failed_sets, live_sets, possible_time_units_s, zero_empty_channels
+from .liveness import failed_sets, live_sets, possible_time_units_s
 from .phase_sets import (
     VOLTAGE_TOLERANCE,
     PhaseSet,
@@ -159,7 +159,8 @@ def _first_phasors(recording: Recording, indices: list[int]) -> Iterator[dict[in
     sizes = np.array([meaning_of(channel).size for channel in channels])
     counts = sizes * [channel.count for channel in channels]
     for time, block in recording.blocks(indices):
-        zero_empty_channels(block)
+        # An empty channel must not make a gap in the others.
+        block[:, np.isnan(block).mean(axis=0) > 0.5] = 0
         for unit_s in possible_time_units_s(recording):
             with suppress(InputError):
                 even, rate_hz, _ = regularise(time * unit_s, block * sizes)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -28,25 +28,32 @@ def possible_time_units_s(recording: Recording) -> list[float]:
     return [recording.time_unit_s] if recording.time_unit_s else [1.0, 1e-3, 1e-6]
 
 
-def zero_empty_channels(block: np.ndarray) -> None:
-    """An empty channel must not make a gap in the others."""
-    block[:, np.isnan(block).mean(axis=0) > 0.5] = 0
+def _zero_empty_phases(parts: list[np.ndarray]) -> list[bool]:
+    """Zero each phase that mostly lacks a value where its set has one, and return which sets had such a phase."""
+    have_empty = []
+    for part in parts:
+        is_missing = np.isnan(part)
+        is_missing = is_missing[~is_missing.all(axis=1)]
+        is_empty = is_missing.sum(axis=0) > len(is_missing) / 2
+        part[:, is_empty] = 0
+        have_empty.append(bool(is_empty.any()))
+    return have_empty
 
 
 def live_sets(recording: Recording, voltages: list[PhaseSet], currents: list[PhaseSet], allows_empty: bool) -> LiveSets:
     """Read on until a set of voltages is live, and return the sets that are live there.
 
-    With `allows_empty`, a channel without values counts as a dead one, and does not spoil its set.
+    With `allows_empty`, a set in which one channel has no values counts too, if no whole one is live.
     """
     units_s, first_error = possible_time_units_s(recording), None
     sets = voltages + currents
     for number, (time, block) in enumerate(phase_blocks(recording, sets)):
-        if allows_empty:
-            zero_empty_channels(block)
         is_brief = number == 0 and len(time) < 2000 and 0 < np.ptp(time) * units_s[0] < TOO_SHORT_TO_MEASURE_S
         if is_brief and len(units_s) == 1:
             return LiveSets(voltages, currents, units_s[0])
-        parts = list(zip(sets, np.hsplit(block, len(sets)), strict=True))
+        values = np.hsplit(block, len(sets))
+        incomplete = {each.indices for each in compress(sets, _zero_empty_phases(values))} if allows_empty else set()
+        parts = list(zip(sets, values, strict=True))
         voltage_parts, current_parts = parts[: len(voltages)], parts[len(voltages) :]
         for unit_s in units_s:
             time_s = time * unit_s
@@ -61,7 +68,7 @@ def live_sets(recording: Recording, voltages: list[PhaseSet], currents: list[Pha
                     recording.notes.append(
                         f"The time has no unit; it is read in units of {unit_s:g} s, which fits the voltage."
                     )
-                return LiveSets(live_voltages, live_currents, unit_s)
+                return LiveSets(_preferred(live_voltages, incomplete), _preferred(live_currents, incomplete), unit_s)
     if first_error and (len(units_s) == 1 or "time" in str(first_error).split()[:3]):
         raise first_error
     names = "; ".join(",".join(recording.channels[k].name for k in each.indices) for each in voltages[:4])
@@ -71,12 +78,16 @@ def live_sets(recording: Recording, voltages: list[PhaseSet], currents: list[Pha
     )
 
 
+def _preferred(sets: list[PhaseSet], incomplete: set[tuple[int, ...]]) -> list[PhaseSet]:
+    return [each for each in sets if each.indices not in incomplete] or sets
+
+
 def failed_sets(recording: Recording, voltages: list[PhaseSet], currents: list[PhaseSet], kv: float) -> LiveSets | None:
     """Return the voltages and the live currents if the bus is dead or its inputs have failed, and else None."""
     sets = voltages + currents
     for time, block in islice(phase_blocks(recording, sets), 1):
-        zero_empty_channels(block)
         parts = np.hsplit(block, len(sets))
+        _zero_empty_phases(parts)
         voltage_parts, current_parts = parts[: len(voltages)], list(zip(currents, parts[len(voltages) :], strict=True))
         for unit_s in possible_time_units_s(recording):
             time_s = time * unit_s

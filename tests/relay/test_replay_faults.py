@@ -114,7 +114,14 @@ def test_rows_without_values_keep_their_place_in_a_table(tmp_path, gap, separato
     table = pd.DataFrame(HEALTHY.voltage_v[:600], HEALTHY.time_s[:600], ["va", "vb", "vc"])
     table.iloc[gap] = np.nan
     table.to_csv(tmp_path / "r.csv", sep=separator, decimal=decimal, na_rep=missing, index_label="time_s")
-    np.testing.assert_allclose(RATED.read(tmp_path / "r.csv", (60,)).voltage_v, table, atol=0.01)
+    np.testing.assert_allclose(ReadOptions().read(tmp_path / "r.csv", (60,)).voltage_v, table, atol=0.01)
+
+
+def test_a_set_with_an_empty_channel_is_no_rival_of_a_whole_one(tmp_path):
+    names = [f"{bus} V{phase}" for bus in ("spare", "bus") for phase in "abc"]
+    voltage_v = np.hstack([HEALTHY.voltage_v * [1, np.nan, 1], HEALTHY.voltage_v])
+    pd.DataFrame(voltage_v, HEALTHY.time_s, names).to_csv(tmp_path / "r.csv", index_label="time_s")
+    assert replay(tmp_path / "r.csv", [RELAY], RATED).record.voltage_names == tuple(names[3:])
 
 
 def test_a_dead_bus_needs_a_rating_and_a_complete_relay(tmp_path):

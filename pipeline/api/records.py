@@ -14,7 +14,10 @@ from ...records.errors import InputError
 from ...records.io import assume_ratings, read_record
 from ...records.record import Record
 from ...relay.detectors.external import needs_waveforms
+from ...relay.model_file import Model
 from ...relay.protection.protection import Protection
+from ...relay.replay import ReadOptions, log_notes
+from ...relay.replay import replay as replay_file
 from ...simulator.events.single_event import Request, simulate_request
 from ..detectors.catalog import find_models
 from ..project.feeders import find_feeder
@@ -23,13 +26,13 @@ from ..project.paths import project_at
 _logger = logging.getLogger(__name__)
 
 
-def _rated(record: Record | str | Path, needs_mva: bool) -> Record:
+def _rated(record: Record | str | Path, needs_mva: bool, may_be_dead: bool = False) -> Record:
     """Return the record with its ratings, and log what had to be assumed."""
     if not isinstance(record, Record | str | Path):
         raise InputError(
             f"A {type(record).__name__} is no record. Give a path, or what read_record or simulate returns."
         )
-    rated = assume_ratings(record if isinstance(record, Record) else read_record(record), needs_mva)
+    rated = assume_ratings(record if isinstance(record, Record) else read_record(record), needs_mva, may_be_dead)
     for note in rated.notes:
         _logger.warning(note)
     return rated
@@ -91,14 +94,25 @@ def replay(
     if not isinstance(detector, str | Path):
         raise InputError(f"A {type(detector).__name__} has no threshold yet. Add it to params.yaml, and give its name.")
     [model] = find_models(project_at(project), [str(detector)])
+    if isinstance(model.detector, Protection):
+        return _complete_relays_trip_s(record, model)
     detectors, features = [model.detector], set(model.detector.features)
     rated = _rated(record, needs_waveforms(detectors) or bool(NEEDS_POWER_BASE & features))
-    if NEEDS_CURRENT & features and not rated.has_current and not isinstance(model.detector, Protection):
+    if NEEDS_CURRENT & features and not rated.has_current:
         raise InputError(f"The record has no currents, which {model.name} cannot do without. Name them to read_record.")
     frames = extract(rated)
     if not len(frames):
         _logger.warning("The record has no four live cycles in a row, so no detector is armed.")
     return model.detector.trip_s(frames)
+
+
+def _complete_relays_trip_s(record: Record | str | Path, model: Model) -> float | None:
+    """A file is read as the command reads it, which leaves the faults of the inputs to the relay."""
+    if not isinstance(record, str | Path):
+        return model.detector.trip_s(extract(_rated(record, needs_mva=True, may_be_dead=True)))
+    result = replay_file(Path(record), [model], ReadOptions())
+    log_notes(Path(record), result.record)
+    return result.verdicts[0].trip_s
 
 
 def simulate(

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from waves import injected
 
+import islanding
 from helpers import DATA, DEFAULT, edit_params, run
 from islanding.datasets.shards import unpack
 from islanding.models.shipped import shipped_relay
@@ -60,6 +61,13 @@ def test_the_users_own_relay_runs_alone(tmp_path):
     [row] = json.loads(run(*replay, "--settings", "site.yaml", cwd=tmp_path).stdout)
     assert row["trip_s"] == pytest.approx(0.5 + 0.5 - 0.05 - 0.02, abs=0.02)
     assert "settings are for g99-hv at 50 Hz" in run(*replay, "--settings", "g99-hv", cwd=tmp_path, ok=False).stderr
+
+
+def test_python_replays_a_dead_bus_on_the_relay_from_a_file_and_from_memory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record = injected({"s": 2.2, "v": 0})
+    write_record(tmp_path / "dead.cfg", record)
+    assert 1.9 < islanding.replay("dead.cfg", "grid_code") == islanding.replay(record, "grid_code") < 2
 
 
 def test_an_older_project_exports_its_detector_alone_and_can_name_the_relay(tmp_path):

@@ -18,6 +18,8 @@ def literal(value: Any) -> str:
     if isinstance(value, str | int):
         return str(value)
     if isinstance(value, float):
+        if math.isnan(value):
+            return "NAN"
         if math.isinf(value):
             return "INFINITY" if value > 0 else "-INFINITY"
         if abs(value) > _LARGEST_FLOAT:

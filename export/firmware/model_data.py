@@ -19,7 +19,9 @@ from ...relay.detectors.network import Network
 from ...relay.detectors.scored import Scored
 from ...relay.detectors.summaries import Summaries
 from ...relay.model_file import Model
+from ...relay.protection.protection import Protection
 from .c_source import Definitions, index_name, literal
+from .settings_data import protection_definitions
 from .tasks import LONGEST_STEP_S, SHORTEST_STEP_S, Task, Vectors, tasks_of
 
 
@@ -200,7 +202,10 @@ def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
     """Return isl_model.h and isl_model.c by path."""
     require_plain_data(model.detector, model.name)
     data = Definitions()
-    members = [_with_tasks(data, detector) for detector in any_of(model.detector).members]
+    relay = model.detector if isinstance(model.detector, Protection) else None
+    held = relay.detector if relay else model.detector
+    members = [_with_tasks(data, detector) for detector in any_of(held).members] if held else []
+    protection = protection_definitions(data, relay) if relay else []
     if data.data_bytes > 1000 * max_flash_kb:
         raise InputError(
             f"{model.name} holds {data.data_bytes / 1000:.0f} kB of data, over the limit of {max_flash_kb:g} kB. "
@@ -211,7 +216,9 @@ def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
         "NAME": f'"{model.name}"',
         "MEMBERS": len(members),
         "TASKS": len(tasks),
-        "COUNTERS": sum(member.counters for member in members),
+        "SETTINGS": len(relay.settings) if relay else 0,
+        # C has no empty arrays.
+        "COUNTERS": max(sum(member.counters for member in members), 1),
         "FLOATS": max(sum(member.floats for member in members), 1),
     }
     banner = f"/* The model {model.name}. Written by islanding export. */"
@@ -222,10 +229,11 @@ def model_files(model: Model, max_flash_kb: float) -> dict[str, str]:
         *(f"#define ISL_MODEL_{k} {v}" for k, v in sizes.items()),
         "#endif",
     ]
-    table = "".join(f"    {literal(task)},\n" for task in tasks)
+    table = "".join(f"    {literal(task)},\n" for task in tasks or [(0,)])
     source = [
         f'{banner}\n#include <math.h>\n\n#include "isl_detector.h"',
         *data.texts,
+        *protection,
         f"const isl_task isl_tasks[] = {{\n{table}}};",
     ]
     return {"src/isl_model.h": "\n".join(header) + "\n", "src/isl_model.c": "\n\n".join(source) + "\n"}

@@ -7,6 +7,7 @@ from ...package_data import PACKAGE_ROOT
 from ...records.errors import InputError
 from ...records.files import atomic_path, write_text
 from ...relay.model_file import Model, model_to_json
+from ...relay.protection.protection import Protection
 from .golden import golden_source
 from .model_data import model_files
 
@@ -14,8 +15,19 @@ _SOURCES = PACKAGE_ROOT / "relay" / "c"
 _GOLDEN = "test/isl_golden.c"
 
 
+def _sources() -> tuple[dict[str, str], dict[str, str]]:
+    """Return by path what every export holds, and what a complete relay adds. That joins src/, to be built with it."""
+    common, protection = {}, {}
+    for path in filter(Path.is_file, _SOURCES.rglob("*")):
+        if path.parent.name == "protection":
+            protection[f"src/{path.name}"] = path.read_text(encoding="utf-8")
+        else:
+            common[path.relative_to(_SOURCES).as_posix()] = path.read_text(encoding="utf-8")
+    return common, protection
+
+
 def build_c_package(model: Model, card: str, folder: Path, max_flash_kb: float = 1024) -> Path:
-    """Write a detector as a folder of C99 for firmware, with a Makefile and a self-test.
+    """Write a complete relay, or a detector alone, as a folder of C99 for firmware, with a Makefile and a self-test.
 
     Parameters
     ----------
@@ -33,15 +45,14 @@ def build_c_package(model: Model, card: str, folder: Path, max_flash_kb: float =
     Path
         The folder.
     """
-    files = {
-        path.relative_to(_SOURCES).as_posix(): path.read_text(encoding="utf-8")
-        for path in _SOURCES.rglob("*")
-        if path.is_file()
-    }
+    files, protection = _sources()
+    if isinstance(model.detector, Protection):
+        files |= protection
     files |= model_files(model, max_flash_kb)
     files |= {"LICENSE": (PACKAGE_ROOT / "LICENSE").read_text(), "model.json": model_to_json(model), CARD: card}
     present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-    ours = {*files, _GOLDEN, *(name for name in present if name.startswith("build/"))} if _GOLDEN in present else set()
+    built = {name for name in present if name.startswith("build/")}
+    ours = {*files, *protection, _GOLDEN, *built} if _GOLDEN in present else set()
     if foreign := sorted(present - ours):
         raise InputError(
             f"{folder} holds {foreign[0]}, which is not from an export. Move it, or give another folder with -o."

@@ -2,7 +2,7 @@ CFLAGS ?= -O3
 STRICT := -std=c99 -Wall -Wextra -Werror -pedantic -Wdouble-promotion -Isrc -Itest
 RELAY := $(wildcard src/*.c)
 GOLDEN := $(wildcard test/*.c)
-INPUTS := $(RELAY) $(GOLDEN) $(wildcard src/*.h test/*.h)
+INPUTS := $(RELAY) $(GOLDEN) $(wildcard src/*.h test/*.h host/*.h)
 CORTEX_M4 := -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -O2 -ffunction-sections -fdata-sections \
 	--specs=nano.specs --specs=nosys.specs
 

@@ -64,7 +64,7 @@ int main(void) {
         for (const isl_task *task = isl_tasks; task < isl_tasks + ISL_MODEL_TASKS; task++)
             for (uint32_t piece = 0; piece < task->pieces; piece++) {
                 isl_context context = {frame, frame[ISL_FREQUENCY_HZ] - 50.0f, 100.0f, n,
-                    counters + task->first_counter, floats + task->first_float, piece, piece + 1};
+                    counters + task->first_counter, floats + task->first_float, piece, piece + 1, 0.0f};
                 const isl_network *network = task->settings;
                 if (task->run == isl_decide_network)
                     printf("%g %.9g\\n", network->stages.windows_s_and_thresholds[0][1],

@@ -27,3 +27,27 @@ size_t isl_run(isl_relay *relay, const float (*samples)[ISL_CHANNELS], size_t co
     }
     return frame_count;
 }
+
+#if ISL_MODEL_SETTINGS
+enum { TRANSFER_TRIP = 1, RESET = 2 };
+
+typedef struct {
+    uint8_t tripped, deciding, may_reconnect, alarms, channels[ISL_BLIND];
+} isl_outputs;
+
+/* Gives a complete relay each sample with its inputs, 1 for the transfer trip plus 2 for a reset before it, and
+ * notes its outputs after each. */
+void isl_run_with_inputs(isl_relay *relay, const float (*samples)[ISL_CHANNELS], size_t count, const uint8_t *inputs,
+                         isl_outputs *outputs) {
+    for (size_t n = 0; n < count; n++) {
+        if (inputs[n] & RESET) isl_reset_trip(relay);
+        isl_set_transfer_trip(relay, inputs[n] & TRANSFER_TRIP);
+        outputs[n].tripped = isl_step(relay, samples[n], samples[n] + 3);
+        if (n + 1 == count) outputs[n].tripped = isl_finish(relay);
+        outputs[n].deciding = isl_is_deciding(relay);
+        outputs[n].may_reconnect = isl_may_reconnect(relay);
+        outputs[n].alarms = (uint8_t)isl_alarms(relay);
+        for (int k = 0; k < ISL_BLIND; k++) outputs[n].channels[k] = (uint8_t)isl_alarm_channels(relay, (isl_alarm)k);
+    }
+}
+#endif

@@ -1,5 +1,5 @@
 /* Replays a plain CSV record, with the columns time_s,va,vb,vc,ia,ib,ic, and prints the trip as JSON.
- * Its time is that of the frame that called for it, as in Python. */
+ * Its time is that of the frame or reading that called for it, as in Python. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,7 +8,24 @@
 #include "islanding_relay.h"
 
 #define HEADER "time_s,va,vb,vc,ia,ib,ic"
-#define USAGE "usage: replay RECORD.csv --kv KV --mva MVA --hz 50|60\n"
+#define USAGE "usage: replay RECORD.csv --kv KV --mva MVA --hz 50|60 [--set KEY=VALUE]...\n"
+
+#if ISL_MODEL_SETTINGS
+#include "replay_protection.h"
+#else
+/* A detector alone has no settings, target or alarms. */
+#define note_alarms(relay) ((void)0)
+#define print_protection(relay) ((void)0)
+
+static isl_status start(isl_relay *relay, const isl_config *config, int argc, char **argv) {
+    for (int k = 2; k < argc; k++) {
+        if (strcmp(argv[k], "--set")) continue;
+        fputs("error: --set needs a complete relay. Export 'relay', or add --settings.\n", stderr);
+        exit(2);
+    }
+    return isl_init(relay, config);
+}
+#endif
 
 typedef struct {
     FILE *file;
@@ -64,7 +81,7 @@ int main(int argc, char **argv) {
         perror(argv[1]);
         return 1;
     }
-    double row[7], first_s = 0, last_s = 0, trip_s = -1;
+    double row[7], first_s = 0, last_s = 0, rise = -1;
     unsigned long count = 0;
     for (skip_header(&from); next_row(&from, row); last_s = row[0]) {
         if (!count++) first_s = row[0];
@@ -72,7 +89,7 @@ int main(int argc, char **argv) {
     if (!(last_s > first_s)) fail(&from, "time must rise over at least two samples.");
     const double rate_hz = (double)(count - 1) / (last_s - first_s);
     config.sample_rate_hz = (float)rate_hz;
-    if (isl_init(&relay, &config) != ISL_OK) {
+    if (start(&relay, &config, argc, argv) != ISL_OK) {
         fputs("error: give --hz 50 or 60, ratings above zero, and at least 9 samples a cycle.\n", stderr);
         return 1;
     }
@@ -85,11 +102,14 @@ int main(int argc, char **argv) {
         for (int k = 0; k < ISL_CHANNELS; k++) values[k] = (float)row[k + 1];
         bool tripped = isl_step(&relay, values, values + 3);
         if (n + 1 == count) tripped = isl_finish(&relay);
-        if (tripped && trip_s < 0) trip_s = (double)(n - isl_trip_lag_samples(&relay)) / rate_hz;
+        if (tripped && rise < 0) rise = (double)n;
+        note_alarms(&relay);
         health |= isl_health(&relay);
     }
     fclose(from.file);
     printf("{\"detector\": \"%s\", \"health_seen\": %u, \"trip_s\": ", ISL_MODEL_NAME, health);
-    printf(trip_s < 0 ? "null}\n" : "%.6f}\n", trip_s);
+    printf(rise < 0 ? "null" : "%.6f", (rise - isl_trip_lag_samples(&relay)) / rate_hz);
+    print_protection(&relay);
+    puts("}");
     return 0;
 }

@@ -85,5 +85,6 @@ bool isl_decide_damicore(const void *settings, isl_context *context) {
     context->counters += FEATURES; /* those of the histories */
     const int verdict = relay->classes[state.counters[NEAREST]];
     const bool alert = isl_held(context, relay->trip_alert >= 0 && verdict != NON_ISLAND, (uint32_t)relay->trip_alert);
-    return alert || (verdict == ISLAND && sqrtf(*state.least_squares) < relay->min_dist);
+    context->measured = verdict == ISLAND ? sqrtf(*state.least_squares) : NAN;
+    return alert || context->measured < relay->min_dist;
 }

@@ -51,7 +51,11 @@ bool isl_stages_trip(const isl_stages *stages, isl_context *context, float score
         float sum = 0.0f;
         ISL_IN_FOURS
         for (uint32_t k = 0; k < past.size; k++) sum += past.values[k];
-        if (context->frames_before >= past.size - 1 && sum / (float)past.size > threshold) trip = true;
+        const float mean = sum / (float)past.size;
+        if (context->frames_before >= past.size - 1 && mean > threshold) {
+            context->measured = trip ? isl_max(context->measured, mean - threshold) : mean - threshold;
+            trip = true;
+        }
     }
     return trip;
 }

@@ -14,6 +14,7 @@ typedef struct {
     uint32_t *counters;     /* zero at a restart */
     float *floats;
     uint32_t first, end; /* the pieces of the task that this call is to do */
+    float measured;      /* a decision for a trip leaves here what it has compared with its threshold */
 } isl_context;
 
 /* A member's work on a frame is a run of tasks, which share its memory. A task is cut into like pieces, and can
@@ -26,7 +27,7 @@ typedef struct {
 } isl_task;
 
 /* The relay trips when any member does. */
-extern const isl_task isl_tasks[ISL_MODEL_TASKS];
+extern const isl_task isl_tasks[];
 
 /* The last `size` values. At a restart it fills with the first. */
 typedef struct {
@@ -94,7 +95,7 @@ typedef struct {
     uint32_t count;
 } isl_stages;
 
-/* Takes a history for each stage. `restraint` raises all thresholds but the last. */
+/* Takes a history for each stage. `restraint` raises all thresholds but the last. It measures the widest margin. */
 bool isl_stages_trip(const isl_stages *stages, isl_context *context, float score, float restraint);
 
 typedef struct {

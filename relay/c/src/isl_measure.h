@@ -133,6 +133,10 @@ void isl_resampler_start(isl_resampler *resampler, float from_hz, float to_hz);
 void isl_resampler_put(isl_resampler *resampler, const float sample[ISL_CHANNELS]);
 /* Returns false when the samples put so far give no more. At most eight follow one put. */
 bool isl_resampler_get(isl_resampler *resampler, float sample[ISL_CHANNELS]);
+/* Returns whether the last output fell on the last input's instant, and not before it. */
+static inline bool isl_resampler_was_on_sample(const isl_resampler *resampler) {
+    return resampler->due == resampler->from;
+}
 
 void isl_phasor_start(isl_phasor_meter *meter, float nominal_hz);
 /* Returns true, and fills `result`, at every half cycle once the filter has settled. */

@@ -21,6 +21,7 @@ bool isl_decide_morphology(const void *settings, isl_context *context) {
         close_open = extreme(context, close_open, -signs[k], size);
     }
     const float size_hz = fabsf(open_close + close_open) / 2.0f;
+    context->measured = size_hz;
     return isl_held(context, size_hz > relay->delayed_hz, isl_frames_in(context, relay->delay_s)) ||
            size_hz > relay->instant_hz;
 }
@@ -31,6 +32,7 @@ bool isl_decide_oscillation(const void *settings, isl_context *context) {
     const isl_history past_hz = isl_remember_for(context, now_hz, 2.0f * lag_s);
     const float swing_hz = isl_oscillation_hz(now_hz, isl_lagged(context, past_hz, lag_s),
                                               isl_lagged(context, past_hz, 2.0f * lag_s), lag_s);
+    context->measured = swing_hz;
     return isl_held(context, fabsf(now_hz) > relay->arm_hz && swing_hz < relay->threshold_hz,
                     isl_frames_in(context, relay->delay_s));
 }
@@ -46,5 +48,6 @@ bool isl_decide_svd_lda(const void *settings, isl_context *context) {
         const float lag_s = relay->window_s * (float)(relay->points - 1 - k) / (float)relay->points;
         projection += relay->weights[k] * fabsf(isl_lagged(context, past_hz, lag_s) - first_hz);
     }
+    context->measured = projection;
     return isl_held(context, armed && projection > relay->threshold, isl_frames_in(context, relay->delay_s));
 }

@@ -21,6 +21,10 @@ typedef struct {
     int32_t trip_sample; /* negative for none */
     const isl_checkpoint *checkpoints;
     uint32_t checkpoint_count;
+#if ISL_MODEL_SETTINGS
+    isl_target target;
+    unsigned alarms; /* all that stand at any time */
+#endif
 } isl_golden_case;
 
 extern const isl_golden_case isl_golden_cases[];

@@ -18,8 +18,9 @@ from islanding.pipeline.project.paths import Project
 from islanding.relay.detectors.detector import any_of
 from islanding.relay.detectors.frequency_shape import Oscillation
 from islanding.relay.model_file import Model
+from islanding.relay.protection.protection import Protection
 from m4.emulator import EmulatedRelay, footprint_kb
-from m4.records import golden_records, stress_record
+from m4.records import failing_record, golden_records, stress_record
 from m4.stand_ins import stand_in_damicore, stand_in_forest, stand_in_svd_lda, stand_in_svm
 
 CLOCK_HZ = 168e6
@@ -31,7 +32,8 @@ COLUMNS = (
 
 
 def default_models(project: Project) -> list[Model]:
-    recommended, morphology, *classical = find_models(project, ["recommended", "morphology", *CLASSICAL])
+    names = ["relay", "grid_code", "recommended", "morphology", *CLASSICAL]
+    relay, grid_code, recommended, morphology, *classical = find_models(project, names)
     elements = [model.detector for model in classical]
     others = {
         "the four classical together": any_of(*elements),
@@ -45,13 +47,17 @@ def default_models(project: Project) -> list[Model]:
         "svm, 950 vectors": stand_in_svm(950),
         "svm, 4,000 vectors": stand_in_svm(4000),
     }
-    return [recommended, *classical, morphology, *(Model(name, detector) for name, detector in others.items())]
+    named = [relay, grid_code, recommended, *classical, morphology]
+    return named + [Model(name, detector) for name, detector in others.items()]
 
 
 def row(model: Model, folder: Path, rate_hz: float) -> list[str]:
-    """The mean is that of the 60 Hz stress record before its restarts; the worst is over all records at the rate."""
+    """The mean is that of the first stress record before its restarts; the worst is over all records at the rate."""
     relay = EmulatedRelay(build_c_package(model, "", folder))
     records = [stress_record(60, rate_hz), stress_record(50, rate_hz), *golden_records()]
+    if isinstance(model.detector, Protection):
+        records += [failing_record(60, rate_hz), failing_record(50, rate_hz)]
+        records = [record for record in records if model.detector.runs_at(record.nominal_hz)]
     # With full scales that are never reached, the check for clipping runs to its end.
     runs = [relay.run(record, 1e9, 1e9) for record in records]
     verdicts = [compare(model.detector, extract(r), run.result) for r, run in zip(records, runs, strict=True)]

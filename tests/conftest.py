@@ -24,6 +24,7 @@ LONGEST = [
     "test_shipped.py",
     "test_detectors.py",
     "test_c_timing.py",
+    "test_c_protection.py",
     "test_assess.py",
     "test_opendss.py",
     "test_reproduction.py",

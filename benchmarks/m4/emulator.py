@@ -17,7 +17,7 @@ from m4.cycle_counter import CycleCounter
 _PROGRAM = "build/cortex-m4-batch"
 #: The memory map. The Makefile links the program at `_CODE`, and a call ends when it returns to `_RETURN`.
 _RETURN, _CODE = 0x100, 0x1000
-_STACK_TOP, _RELAY, _CONFIG = 0x2001_0000, 0x2001_0000, 0x2010_0000
+_STACK_TOP, _RELAY, _CONFIG, _SETTINGS = 0x2001_0000, 0x2001_0000, 0x2010_0000, 0x2010_0100
 _SAMPLES, _FLAGS, _FRAMES, _RAM_END = 0x2011_0000, 0x2080_0000, 0x2090_0000, 0x2100_0000
 _CODE_ROOM_BYTES = 0x100_0000
 _RAM = 0x2000_0000
@@ -92,13 +92,14 @@ class EmulatedRelay:
         count = int.from_bytes(self._engine.mem_read(self._symbols["isl_golden_count"].start, 4), "little")
         return [self._call("isl_selftest", _RELAY, case) for case in cases[:: len(cases) // count]]
 
-    def run(self, record: Record, full_scale_v: float = 0, full_scale_a: float = 0) -> _Run:
-        """Start the relay, and feed it the record."""
+    def run(self, record: Record, full_scale_v: float = 0, full_scale_a: float = 0, settings: bytes = b"") -> _Run:
+        """Start the relay, and feed it the record. `settings` is an isl_settings in place of the exported ones."""
         samples = _samples(record)
         flags, values = _empty_outputs(record)
         self._engine.mem_write(_CONFIG, bytes(_config(record, full_scale_v, full_scale_a)))
         self._engine.mem_write(_SAMPLES, samples.tobytes())
-        _require_started(self._call("isl_init", _RELAY, _CONFIG))
+        self._engine.mem_write(_SETTINGS, settings)
+        _require_started(self._call("isl_init_with_settings" if settings else "isl_init", _RELAY, _CONFIG, _SETTINGS))
         self._counter.clear()
         count = self._call("isl_run", _RELAY, _SAMPLES, len(samples), _FLAGS, _FRAMES)
         flags, values = self._read_like(_FLAGS, flags), self._read_like(_FRAMES, values)[:count]

@@ -36,3 +36,17 @@ def stress_record(nominal_hz: float, rate_hz: float) -> Record:
     arming_samples = int(3.5 * rate_hz / nominal_hz)
     voltage_v[round(1.2 * rate_hz) :: arming_samples + 3] = np.nan
     return Record(voltage_v, current_a, rate_hz, nominal_hz, kv=_KV, mva=_MVA)
+
+
+def failing_record(nominal_hz: float, rate_hz: float) -> Record:
+    """Return the stress record with the longest paths of a complete relay's samples.
+
+    A voltage and a current are rebuilt from the start, and the other currents negated. From 0.3 s on, every fifth
+    sample is bridged, so that each place in a half cycle has its turn.
+    """
+    record = stress_record(nominal_hz, rate_hz)
+    record.voltage_v[:, 0] = record.current_a[:, 1] = 0
+    record.current_a[:] *= -1
+    for samples in (record.voltage_v, record.current_a):
+        samples[round(0.3 * rate_hz) :: 5] = np.nan
+    return record

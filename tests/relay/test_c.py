@@ -4,18 +4,21 @@ import json
 import re
 import shutil
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from c_parity import CompleteCRelay, parity
 from helpers import DATA, ONE_CAUSE, PARAMS, ROOT, run, synthetic
 from islanding.compat.c_relay import CRelay, compare
 from islanding.export.firmware.package import build_c_package
 from islanding.features.extractor import FeatureExtractor, extract
 from islanding.features.frames import NAMES
 from islanding.features.health import Health
+from islanding.models.protection.loading import with_default_codes
 from islanding.models.settings import fixed_detector
 from islanding.models.shipped import shipped_model
 from islanding.records.errors import InputError
@@ -29,6 +32,7 @@ from islanding.relay.detectors.network import Layer
 from islanding.relay.detectors.scored import Stage
 from islanding.relay.detectors.summaries import Signal, Summaries
 from islanding.relay.model_file import DETECTOR_CLASSES, Model, load_model
+from islanding.relay.protection.protection import Protection
 from islanding.simulator.events.event import run_event
 from islanding.simulator.events.plan import plan_events
 from islanding.simulator.feeder.files import load_feeder
@@ -99,7 +103,7 @@ def relay(folder):
 
 
 def test_every_kind_and_index_is_covered():
-    assert {detector.kind for detector in DETECTORS.values()} == set(DETECTOR_CLASSES)
+    assert {detector.kind for detector in DETECTORS.values()} | {Protection.kind} == set(DETECTOR_CLASSES)
     header = (ROOT / "relay/c/src/isl_measure.h").read_text()
     assert re.findall(r"^    ISL_(\w+),$", header, re.M) == [name.upper() for name in NAMES]
 
@@ -113,6 +117,19 @@ def test_each_kind_trips_as_python_does(tmp_path, events, name, monkeypatch):
     assert 0 < sum(result.trip_s is None for result in results) < len(results)
     assert {compare(DETECTORS[name], frames, c) for (_, frames), c in zip(events, results, strict=True)} == {"same"}
     assert all(c.trip_s in c.frames.time_s for c in results if c.trip_s is not None)
+
+
+@pytest.mark.parametrize("name", sorted(set(DETECTORS) - {"network", "shipped", "forest", "svm"}))
+def test_each_kind_has_pythons_target_inside_a_relay(tmp_path, events, name, monkeypatch):
+    """The kinds that are left out measure their margin as `patterns` does."""
+    monkeypatch.setenv("CFLAGS", "-O0")
+    # Without elements, nothing trips before the detector.
+    relay = Protection((replace(with_default_codes()[0], elements=()),), DETECTORS[name])
+    c = CompleteCRelay(build_c_package(Model(name, relay), "", tmp_path / "c"))
+    records = (record for record, frames in events if record.nominal_hz == 60 and DETECTORS[name].trip_s(frames))
+    for record in islice(records, 3):
+        assert parity(c, relay, record).differences == []
+    assert c.trip.element == "detector"
 
 
 def test_a_wrong_trip_is_not_passed_off_as_a_tie(relay, events):
@@ -207,7 +224,9 @@ def test_the_self_test_can_fail(folder, tmp_path):
     assert "FAILED" in run("make", "test", "CFLAGS=-O0", cwd=tmp_path / "c", ok=False).stdout
 
 
-def test_the_relay_needs_only_maths_and_has_no_globals(folder, tmp_path):
+def test_the_relay_needs_only_maths_and_has_no_globals(tmp_path):
+    """A complete relay holds all the sources."""
+    folder = build_c_package(Model("all", Protection(with_default_codes(), DETECTORS["scheme"])), "", tmp_path / "c")
     run(
         "cc",
         "-std=c99",

@@ -7,22 +7,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from c_parity import c_settings
 from helpers import PARAMS, synthetic
 from islanding.compat.c_relay import CRelay
 from islanding.export.firmware.package import build_c_package
 from islanding.features.extractor import extract
 from islanding.models.patterns.windows import _UNSCALED
 from islanding.models.settings import fixed_detector
-from islanding.models.shipped import shipped_model
+from islanding.models.shipped import shipped_model, shipped_relay
 from islanding.relay.detectors.detector import any_of
 from islanding.relay.detectors.frequency_shape import Oscillation
 from islanding.relay.model_file import Model
-from m4.records import golden_records, stress_record
+from islanding.relay.protection.settings import Element
+from m4.records import failing_record, golden_records, stress_record
 from m4.stand_ins import stand_in_damicore, stand_in_forest, stand_in_patterns, stand_in_svd_lda, stand_in_svm
 from m4.timings import cycles_by_address
 
 RATE_HZ = 3840
 HALF_A_SAMPLE_CYCLES = 168e6 / RATE_HZ / 2
+DOUBLE_PRECISION = r"__aeabi_(d|\w+2d)|__\w+df\d"
 RECOMMENDED = shipped_model()
 CLASSICAL = [fixed_detector(PARAMS.recipe(name)) for name in ("frequency_1", "rocof_1", "vector_shift", "voltage")]
 
@@ -93,7 +96,22 @@ def test_the_worst_sample_of_recommended_takes_half_its_period(target):
         # The count misses nothing: each weight is loaded, multiplied and added, at every frame.
         assert counted.instructions.sum() > 3 * products * (len(counted.result.frames) - 1)
         assert (counted.cycles > counted.instructions).all()
-        assert not [name for name in counted.cycles_by_function if re.match(r"__aeabi_(d|\w+2d)|__\w+df\d", name)]
+        assert not [name for name in counted.cycles_by_function if re.match(DOUBLE_PRECISION, name)]
+
+
+def test_the_complete_relay_keeps_to_the_budget_even_with_all_its_elements_calling(tmp_path):
+    model = shipped_relay()
+    relay = emulated(build_c_package(model, "", tmp_path / "c"))
+    assert relay.selftest() == [0] * 7
+    calling = [Element(f"47-{stage}", 0, 0, "mandatory", None, 0.01, 3) for stage in range(32)]
+    for settings in model.detector.settings:
+        crowded = bytes(c_settings(replace(settings, elements=tuple(calling))))
+        for record_at, chosen in ((stress_record, b""), (failing_record, crowded)):
+            counted = relay.run(record_at(settings.nominal_hz, RATE_HZ), 1e9, 1e9, chosen)
+            assert counted.cycles.max() <= HALF_A_SAMPLE_CYCLES
+            assert counted.lag_samples < RATE_HZ / (2 * settings.nominal_hz) - 1
+            assert not [name for name in counted.cycles_by_function if re.match(DOUBLE_PRECISION, name)]
+        assert counted.cycles_by_function["isl_repair_sample"] > counted.cycles_by_function["isl_meter_read"]
 
 
 def test_every_other_kind_keeps_to_the_budget_in_a_sample_that_it_fills(tmp_path):

@@ -140,7 +140,9 @@ def test_any_run_of_disturbances_faults_and_inputs_is_pythons(elements, seed):
     nominal_hz = int(rng.choice([50, 60]))
     changes = [{"v": rng.uniform(0, 1.3, 3)}, {"hz": nominal_hz + rng.uniform(-4, 4)}, {"i": rng.uniform(-1, 1, 3)}]
     stretches = [each | {"s": rng.uniform(0.05, 0.4)} for each in rng.permutation([*changes, {}, {}, {"v": 0}])]
-    record = noisy(injected(REST, *stretches, nominal_hz=nominal_hz, per_cycle=rng.uniform(9, 40)))
+    # The C takes the rate in single precision, which holds a whole number exactly.
+    rate_hz = rng.integers(540, 2400)
+    record = noisy(injected(REST, *stretches, nominal_hz=nominal_hz, per_cycle=rate_hz / nominal_hz))
     record = damaged(record, FAULTS[rng.choice(list(FAULTS))], rng.uniform(0, 0.6), int(rng.integers(3)))
     for filler in (np.nan, np.inf, -1e30):
         start = rng.integers(len(record.voltage_v))

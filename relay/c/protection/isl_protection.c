@@ -67,12 +67,12 @@ static const struct {
     void (*run)(isl_protection *protection);
     uint32_t cycles;
 } stages[STAGE_COUNT] = {
-    [READ] = {read_meter, 1100},
-    [CHANGES] = {measure_changes, 2400},
-    [WIRING] = {check_wiring, 3600},
+    [READ] = {read_meter, 900},
+    [CHANGES] = {measure_changes, 2100},
+    [WIRING] = {check_wiring, 3400},
     [SUPERVISE] = {supervise, 1500},
-    [QUANTITIES] = {measure_quantities, 3200},
-    [DECIDE] = {decide, 3600},
+    [QUANTITIES] = {measure_quantities, 3100},
+    [DECIDE] = {decide, 3500},
 };
 
 uint32_t isl_reading_cycles(void) {

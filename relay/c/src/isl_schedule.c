@@ -11,7 +11,7 @@
 #define CALL_CYCLES 130u    /* to call a task */
 
 #if ISL_MODEL_SETTINGS
-#define PROTECTION_CYCLES 1000u /* to bridge, meter and repair a sample, and to note a trip */
+#define PROTECTION_CYCLES 1400u /* to bridge, meter and repair a sample, and to note a trip */
 #define PROMPT_CYCLES 0u        /* the protection has taken this room */
 #else
 #define PROTECTION_CYCLES 0u

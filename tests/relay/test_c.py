@@ -103,7 +103,7 @@ def relay(folder):
 
 
 def test_every_kind_and_index_is_covered():
-    assert {detector.kind for detector in DETECTORS.values()} | {Protection.kind} == set(DETECTOR_CLASSES)
+    assert {detector.kind for detector in DETECTORS.values()} == set(DETECTOR_CLASSES)
     header = (ROOT / "relay/c/src/isl_measure.h").read_text()
     assert re.findall(r"^    ISL_(\w+),$", header, re.M) == [name.upper() for name in NAMES]
 
@@ -119,9 +119,9 @@ def test_each_kind_trips_as_python_does(tmp_path, events, name, monkeypatch):
     assert all(c.trip_s in c.frames.time_s for c in results if c.trip_s is not None)
 
 
-@pytest.mark.parametrize("name", sorted(set(DETECTORS) - {"network", "shipped", "forest", "svm"}))
+@pytest.mark.parametrize("name", sorted(set(DETECTORS) - {"network", "shipped", "forest", "svm", "scheme"}))
 def test_each_kind_has_pythons_target_inside_a_relay(tmp_path, events, name, monkeypatch):
-    """The kinds that are left out measure their margin as `patterns` does."""
+    """The other scored kinds measure their margin as `patterns` does. test_c_protection.py has a scheme."""
     monkeypatch.setenv("CFLAGS", "-O0")
     # Without elements, nothing trips before the detector.
     relay = Protection((replace(with_default_codes()[0], elements=()),), DETECTORS[name])

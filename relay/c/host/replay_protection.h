@@ -102,6 +102,7 @@ static isl_status start(isl_relay *relay, const isl_config *config, int argc, ch
     }
     if (status != ISL_OK) return status;
 
+    bool has_changed = false;
     isl_settings settings = *isl_exported_settings(config->nominal_hz);
     for (int k = 2; k < argc; k += 2) {
         /* A misspelt flag would replay the exported settings without a word. */
@@ -110,8 +111,11 @@ static isl_status start(isl_relay *relay, const isl_config *config, int argc, ch
             fputs(USAGE, stderr);
             exit(2);
         }
-        if (!is_rating) set(argv[k + 1], &settings);
+        if (is_rating) continue;
+        set(argv[k + 1], &settings);
+        has_changed = true;
     }
+    if (!has_changed) return ISL_OK;
     int element;
     const char *fault = isl_settings_fault(&settings, &element);
     if (fault) {

@@ -103,7 +103,8 @@ const float *isl_frame(const isl_relay *relay);
 /* Starts afresh with your own settings, which it checks and copies. */
 isl_status isl_init_with_settings(isl_relay *relay, const isl_config *config, const isl_settings *settings);
 
-/* Sets the input from the feeder's breaker. While it is on, each isl_step trips and holds back the permissive. */
+/* Sets the input from the feeder's breaker, which an init turns off. While it is on, each isl_step trips and holds
+ * back the permissive. */
 void isl_set_transfer_trip(isl_relay *relay, bool is_on);
 
 /* Returns what has tripped the relay, or a null pointer. Work that was put off can still put an earlier cause in its

@@ -277,7 +277,7 @@ def test_the_replay_takes_settings_without_compiling(sanitized, tmp_path):
     assert trip_with("reconnect.lowest_pu=0.8", "reconnect.delay_s=1")["may_reconnect"]
     assert "27-1: its pickup cannot be meant" in trip_with("27-1.pickup=88", ok=False)
     assert "give a number" in trip_with("27-1.pickup=0,8", ok=False)
-    assert re.search("no such setting.* 27-1 ", trip_with("27-9.pickup=0.8", ok=False))
+    assert re.search("no such key.* 27-1 ", trip_with("27-9.pickup=0.8", ok=False))
 
 
 def test_the_self_test_covers_a_dead_bus_a_fault_and_the_targets(elements_folder, tmp_path):

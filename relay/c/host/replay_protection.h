@@ -87,7 +87,7 @@ static void set(const char *assignment, isl_settings *settings) {
         if (set_element(assignment, settings, &settings->elements[k])) return;
     }
     if (set_general(assignment, settings)) return;
-    fprintf(stderr, "error: --set %s: there is no such setting. README.md lists the keys. The elements are", assignment);
+    fprintf(stderr, "error: --set %s: there is no such key. README.md lists them. The elements are", assignment);
     for (uint32_t k = 0; k < settings->element_count; k++) fprintf(stderr, " %s", settings->elements[k].name);
     fputs(".\n", stderr);
     exit(2);

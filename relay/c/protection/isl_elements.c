@@ -82,7 +82,8 @@ void isl_permissive_step(isl_permissive *permissive, const isl_reconnection *lim
     const float *values = quantities->values;
     const bool has_voltage =
         values[ISL_LOWEST_VOLTAGE] >= limits->lowest_pu && values[ISL_HIGHEST_VOLTAGE] <= limits->highest_pu;
-    const bool has_frequency = values[ISL_FREQUENCY] >= limits->lowest_hz && values[ISL_FREQUENCY] <= limits->highest_hz;
+    const float frequency_hz = values[ISL_FREQUENCY];
+    const bool has_frequency = frequency_hz >= limits->lowest_hz && frequency_hz <= limits->highest_hz;
     /* A phase that the relay cannot see may really be missing, so the plant must not reconnect. */
     const isl_channels unseen = findings->is_spoilt | findings->repairs.is_rebuilt;
     const bool sees_every_phase = findings->has_voltages && !(unseen & ISL_VOLTAGES);

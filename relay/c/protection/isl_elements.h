@@ -58,7 +58,8 @@ typedef struct {
 
 void isl_quantity_start(isl_quantity_meter *meter, const isl_settings *settings);
 /* Renews `meter->latest`. */
-void isl_quantity_step(isl_quantity_meter *meter, const isl_complex phasors[ISL_CHANNELS], const isl_findings *findings);
+void isl_quantity_step(isl_quantity_meter *meter, const isl_complex phasors[ISL_CHANNELS],
+                       const isl_findings *findings);
 
 /* What tripped the relay. */
 typedef struct {

@@ -114,7 +114,7 @@ static void measure_voltages(isl_quantity_meter *meter, const isl_complex phasor
 static void measure_unbalance(isl_quantity_meter *meter, const isl_complex sequences[3], bool is_rebuilt) {
     const float positive_pu = isl_size(sequences[POSITIVE]);
     const bool is_known = positive_pu > STEP_VOLTAGE_PU && !is_rebuilt;
-    const isl_complex reference = is_known ? isl_scaled(isl_conjugate(sequences[POSITIVE]), 1.0f / positive_pu) : unknown;
+    const isl_complex reference = isl_scaled(isl_conjugate(sequences[POSITIVE]), is_known ? 1.0f / positive_pu : NAN);
     meter->unbalance[0] = isl_times(sequences[ZERO], reference);
     meter->unbalance[1] = isl_times(sequences[NEGATIVE], reference);
 }
@@ -157,7 +157,8 @@ static void measure_currents(isl_quantity_meter *meter, const isl_complex curren
     set_with_phase(meter, ISL_WEAKEST_CURRENT, sizes_pu[weakest] / base_pu, weakest);
 }
 
-void isl_quantity_step(isl_quantity_meter *meter, const isl_complex phasors[ISL_CHANNELS], const isl_findings *findings) {
+void isl_quantity_step(isl_quantity_meter *meter, const isl_complex phasors[ISL_CHANNELS],
+                       const isl_findings *findings) {
     isl_complex mended[ISL_CHANNELS], sequences[3];
     isl_repair_phasors(findings->repairs, phasors, mended);
     for (int k = 0; k < 3; k++) sequences[k] = findings->has_voltages ? isl_sequence(mended, k) : unknown;

@@ -70,7 +70,7 @@ static const char *general_fault(const isl_settings *settings) {
         return "blind_trip_s must be from 0 to 3600 s, or infinite.";
     if (!is_range(limits->lowest_pu, limits->highest_pu) || !is_range(limits->lowest_hz, limits->highest_hz))
         return "each range for reconnection needs its lower limit first, above zero.";
-    if (!is_within(limits->delay_s, 0.0f, ISL_LONGEST_DELAY_S)) return "the wait to reconnect must be from 0 to 3600 s.";
+    if (!is_within(limits->delay_s, 0.0f, ISL_LONGEST_DELAY_S)) return "reconnect.delay_s must be from 0 to 3600 s.";
     return settings->element_count > ISL_MOST_ELEMENTS ? "there is room for 32 elements." : 0;
 }
 

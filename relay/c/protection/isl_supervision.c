@@ -23,7 +23,8 @@ void isl_repair_sample(isl_repairs repairs, float sample[ISL_CHANNELS]) {
     }
 }
 
-void isl_repair_phasors(isl_repairs repairs, const isl_complex phasors[ISL_CHANNELS], isl_complex mended[ISL_CHANNELS]) {
+void isl_repair_phasors(isl_repairs repairs, const isl_complex phasors[ISL_CHANNELS],
+                        isl_complex mended[ISL_CHANNELS]) {
     ISL_UNROLLED
     for (int k = 0; k < ISL_CHANNELS; k++)
         mended[k] = isl_holds(repairs.is_negated, k) ? isl_scaled(phasors[k], -1.0f) : phasors[k];

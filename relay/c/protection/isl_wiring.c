@@ -87,7 +87,8 @@ static isl_channels lost_together(isl_wiring_monitor *monitor, const isl_changes
     const bool is_one_left = isl_are_several(dead_currents) && largest_current_pu > ONE_CURRENT_PU;
     const bool currents_gone = (is_idle || is_one_left) && least(changes->size_pu) > NORMAL_VOLTAGE_PU;
 
-    const isl_channels gone = isl_channels_if(voltages_gone, ISL_VOLTAGES) | isl_channels_if(currents_gone, ISL_CURRENTS);
+    const isl_channels gone =
+        isl_channels_if(voltages_gone, ISL_VOLTAGES) | isl_channels_if(currents_gone, ISL_CURRENTS);
     const isl_channels back =
         isl_channels_if(has_voltages || !goes_on, ISL_VOLTAGES) | isl_channels_if(has_currents, ISL_CURRENTS);
     return fault_step(&monitor->lost_together, gone, back) & ~found->is_live;

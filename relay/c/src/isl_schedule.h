@@ -36,7 +36,9 @@ isl_allowance isl_schedule_allowance(const isl_schedule *schedule, bool restarte
  * members, and is used up. */
 bool isl_schedule_work(isl_schedule *schedule, isl_context *context, isl_allowance allowance);
 
-static inline void isl_schedule_rewind(isl_schedule *schedule) { schedule->task = schedule->piece = schedule->calls = 0; }
+static inline void isl_schedule_rewind(isl_schedule *schedule) {
+    schedule->task = schedule->piece = schedule->calls = 0;
+}
 
 static inline bool isl_schedule_is_done(const isl_schedule *schedule) { return schedule->task == ISL_MODEL_TASKS; }
 

@@ -96,7 +96,7 @@ def _checkpoints(data: Definitions, vector: _Vector, frames: Frames) -> tuple[st
     """Return some frames with the health at each, and their count."""
     record, rows = vector.record, []
     for row in np.linspace(0, len(frames) - 1, _CHECKPOINTS).astype(int):
-        extractor, last = FeatureExtractor(vector.nameplate, vector.rate_hz), vector.sample_at(frames.time_s[row])
+        extractor, last = FeatureExtractor(vector.nameplate, vector.rate_hz), vector.sample_at(frames.time_s.item(row))
         extractor.feed(record.voltage_v[: last + 1], record.current_a[: last + 1])
         rows.append((last, int(extractor.health), frames.values[row].tolist()))
     return data.array("isl_checkpoint", "checkpoints", rows), len(rows)

@@ -182,6 +182,7 @@ def _element(name: str, stage: Keys, role: str, keys: Keys) -> Element:
             is_on_its_side, f"a pickup of {pickup:g} would trip on a healthy grid. Set it {side} {normal:g} {unit}."
         )
     clearing_s = stage.get("clearing_s")
+    require(device != "47S" or clearing_s is None, "first watches its step, so it has no clearing time. Give delay_s.")
     return Element(
         name=name,
         pickup=pickup,

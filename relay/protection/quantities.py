@@ -8,8 +8,9 @@ from ...features.filters import Delay
 from ...features.frames import FRAMES_PER_CYCLE
 from ...features.phasors import LIVE_VOLTAGE_PU, TO_SEQUENCES
 from ..detectors.detector import frames_in
+from .floating_phase import FloatingPhaseMeter
 from .meter import WINDOW_READINGS
-from .settings import STEP_MEMORY_S, RelaySettings
+from .settings import RelaySettings
 from .supervision import Findings
 from .timers import DropOut, Hold
 
@@ -20,13 +21,6 @@ _COUNTED = {"to_ground": [0, 1, 2], "between_phases": [3, 4, 5], "both": [0, 1, 
 _CORRECTED_RANGE = 0.2
 #: Under this positive-sequence current, its ratios are mostly magnetising current and noise.
 _LOADED_PU = 0.1
-#: A step counts as one phase's own if its zero sequence, over its negative sequence, lies within these.
-_ZERO_OVER_NEGATIVE = (0.3, 8.0)
-#: A step within this angle of the phase's own voltage is a sag or a swell.
-_SAG_DEG = 10.0
-#: A load or an earth fault makes its phase lag, up to a quarter turn. A step that way counts for this share.
-_LOAD_DEG, _LOAD_SHARE = 95.0, 0.25
-_STEP_VOLTAGE_PU = 0.4
 
 
 class Quantities(NamedTuple):
@@ -49,10 +43,10 @@ class QuantityMeter:
         self._rocof_window_s = rocof_readings * step_s
         self._earlier_positive, self._earlier_hz = Delay(1), Delay(rocof_readings)
         self._recent_advances = np.full(2 * WINDOW_READINGS - 1, np.nan)
-        self._earlier_unbalance = Delay(frames_in(STEP_MEMORY_S, step_s))
+        self._floating_phase = FloatingPhaseMeter(step_s)
         self._has_started = False
         self._spoilt_advance = DropOut(2)
-        self._held_advance, self._held_voltages, self._held_unbalance, self._held_currents = (Hold() for _ in range(4))
+        self._held_advance, self._held_voltages, self._held_currents = Hold(), Hold(), Hold()
 
     def __call__(self, phasors: np.ndarray, findings: Findings) -> Quantities:
         mended = findings.repairs.apply(phasors)
@@ -67,7 +61,7 @@ class QuantityMeter:
         counted_pu, (zero_pu, positive_pu, negative_pu) = held_pu[:, self._counted], held_pu[:, 6:].T
         frequency_hz = self._nominal_hz * (1 + advance_rad / np.pi)
         is_rebuilt = np.any(findings.repairs.is_rebuilt[:, :3], axis=1)
-        step_pu, stepped_phase = self._one_phase_step(np.where(is_rebuilt[:, None], np.nan, sequences), is_spoilt)
+        step_pu, stepped_phase = self._floating_phase(np.where(is_rebuilt[:, None], np.nan, sequences), is_spoilt)
         unbalance, ratios = self._current_ratios(mended[:, 3:], findings)
         values = {
             "lowest_voltage_pu": np.fmin.reduce(counted_pu, axis=1),
@@ -103,25 +97,6 @@ class QuantityMeter:
         joined = np.concatenate([self._recent_advances, advance_rad])
         self._recent_advances = joined[len(advance_rad) :]
         return np.degrees(np.abs(np.convolve(joined, np.repeat([1.0, -1.0], WINDOW_READINGS), "valid")))
-
-    def _one_phase_step(self, sequences: np.ndarray, is_spoilt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the negative sequence that a change of one phase alone has added, and that phase.
-
-        An open conductor leaves its phase to float, which adds equal zero and negative sequences. Of a disturbance
-        beyond the substation's delta winding, no zero sequence arrives.
-        """
-        positive = sequences[:, 1:2]
-        positive_pu = np.where(np.abs(positive) > _STEP_VOLTAGE_PU, np.abs(positive), np.nan)
-        unbalance = self._held_unbalance(sequences[:, ::2] * positive.conj() * (1 / positive_pu), is_spoilt)
-        zero, negative = (unbalance - self._earlier_unbalance(unbalance)).T
-        least, most = _ZERO_OVER_NEGATIVE
-        is_one_phase = (np.abs(zero) > least * np.abs(negative)) & (np.abs(zero) < most * np.abs(negative))
-        # The product's angle is twice the step's, against the voltage of whichever phase it is in.
-        angle_deg = np.degrees(np.angle(zero * negative)) / 2 % 180
-        is_counted = is_one_phase & (angle_deg > _SAG_DEG) & (angle_deg < 180 - _SAG_DEG)
-        step_pu = np.abs(negative) * is_counted * np.where(angle_deg < _LOAD_DEG, _LOAD_SHARE, 1)
-        thirds = np.nan_to_num(np.angle(zero * negative.conj())) * 3 / (2 * np.pi)
-        return step_pu, np.rint(thirds).astype(int) % 3
 
     def _current_ratios(self, currents: np.ndarray, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
         """Return the negative sequence, and each phase and difference of phases, over the positive sequence.

@@ -8,8 +8,9 @@ from ...records.errors import suggest
 from ..detectors.detector import require
 
 LONGEST_DELAY_S = 3600.0
-#: 47S compares with the voltages of so long ago, so its delay must be shorter.
-STEP_MEMORY_S = 2.0
+#: 47S compares with the voltages of the first time ago, and picks up on a step that has lasted the second.
+STEP_MEMORY_S, STEP_LASTING_S = 2.0, 1.5
+LONGEST_STEP_DELAY_S = STEP_MEMORY_S - STEP_LASTING_S
 LONGEST_ROCOF_WINDOW_S = 0.5
 VOLTAGES = ("to_ground", "between_phases", "both")
 #: When an element runs: always and as the code demands; always; beside a detector; in place of one that cannot run.
@@ -38,7 +39,7 @@ FUNCTIONS = {
     "46": Function("negative- over positive-sequence current", "current_unbalance", "ratio", True),
     "46BC": Function("broken conductor", "weakest_current", "ratio", False),
     "47": Function("negative-sequence overvoltage", "negative_voltage_pu", "pu", True),
-    "47S": Function("step in one phase's voltage", "one_phase_step_pu", "pu", True),
+    "47S": Function("floating phase", "one_phase_step_pu", "pu", True),
 }
 
 
@@ -88,7 +89,10 @@ class Element:
         device = device_of(self.name)
         require(self.pickup >= 0, "pickup cannot be negative.")
         require(0 <= self.delay_s <= LONGEST_DELAY_S, f"delay_s must be from 0 to {LONGEST_DELAY_S:g} s.")
-        require(device != "47S" or self.delay_s < STEP_MEMORY_S, f"delay_s must be under {STEP_MEMORY_S:g} s.")
+        require(
+            device != "47S" or self.delay_s < LONGEST_STEP_DELAY_S,
+            f"delay_s must be under {LONGEST_STEP_DELAY_S:g} s, since it first watches for {STEP_LASTING_S:g} s.",
+        )
         require(self.role in ROLES, f"role must be one of {', '.join(ROLES)}.")
 
     @property

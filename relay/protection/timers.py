@@ -53,6 +53,19 @@ class Latch:
         return is_set
 
 
+class Total:
+    """Adds up values for as long as a condition stays true, and is zero while it is not."""
+
+    def __init__(self) -> None:
+        self._total = np.zeros(1)
+
+    def __call__(self, values: np.ndarray, condition: np.ndarray) -> np.ndarray:
+        sums = np.cumsum(np.concatenate([[0], self._total, np.where(condition, values, 0)]))
+        totals = sums[2:] - sums[_latest(~condition, -2) + 2]
+        self._total = totals[-1:]
+        return totals
+
+
 class Hold:
     """Repeats the last good row in place of each spoilt one. Before there is a good one, it gives NaN."""
 

@@ -11,7 +11,7 @@ from ..detectors.detector import Detector, frames_in
 from ..detectors.scored import Scored
 from ..protection.protection import Observed
 from ..protection.quantities import PHASES
-from ..protection.settings import LONGEST_DELAY_S, STEP_MEMORY_S
+from ..protection.settings import LONGEST_DELAY_S, LONGEST_STEP_DELAY_S
 from ..protection.timers import Counter
 from ..protection.trips import (
     BLIND,
@@ -136,7 +136,7 @@ def _of_element(observed: Observed, column: int) -> Holding:
     sign = 1 if element.function.trips_above else -1
     readings = frames_in(element.delay_s, _step_s(observed)) + 1
     pickup = sign * _rounded_up(_highest_lasting(sign * seen.measured[:, column], readings))
-    longest_s = STEP_MEMORY_S if element.device == "47S" else LONGEST_DELAY_S
+    longest_s = LONGEST_STEP_DELAY_S if element.device == "47S" else LONGEST_DELAY_S
     holding = _holding_delay(seen.picked_up[:, column], observed, longest_s)
     if holding.delay_s is not None and element.clearing_s is not None:
         holding = replace(holding, clearing_s=_rounded_up(holding.delay_s + element.clearing_s - element.delay_s))

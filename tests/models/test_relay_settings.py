@@ -120,7 +120,7 @@ def test_a_setting_outside_the_code_gets_a_warning_that_names_the_range(text, wa
         ("code: g99-hv\nelements: {27-9: off}", "no such stage"),
         ("code: g99-hv\nelements: {59: off}", "its stages are 59-1, 59-2"),
         ("code: g99-hv\nelements: {27P-1: {pickup: 0.1, delay_s: 1}}", "in another section"),
-        ("code: g99-hv\nelements: {47S: {delay_s: 5}}", "under 2 s"),
+        ("code: g99-hv\nelements: {47S: {delay_s: 5}}", "under 0.5 s"),
         ("code: ieee1547-i\nbreaker_s: 0.15", "cannot clear in 0.16 s"),
         ("code: g99-hv\nreconnect: {lowest_pu: 1.2}", "lower limit first"),
     ],

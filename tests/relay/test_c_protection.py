@@ -45,7 +45,7 @@ INJECTIONS = {
     "46": (0.2, {"i": 0.6 + 0.18 * BALANCED}),
     "46BC": (0.1, {"v": [1, 0.95, 0.9], "i": np.array([1, -0.5, -0.5]) / BALANCED}),
     "47": (0.1, {"v": [0.4, 1, 1]}),
-    "47S": (0.01, {"v": [1, 1, np.exp(0.2j)]}),
+    "47S": (0.01, {"v": [1, 1, 0.9 * np.exp(0.1j)], "s": 1.8}),
 }
 
 
@@ -118,7 +118,7 @@ def test_every_device_number_has_pythons_target(elements, device, nominal_hz, pe
     if "hz" in change:
         pickup, change = nominal_hz + pickup, {"hz": nominal_hz + change["hz"]}
     relay = only(nominal_hz, Element(f"{device}-x", pickup, 0 if device == "78" else 0.1), voltages="both")
-    record = noisy(injected(REST, change | {"s": 0.4}, nominal_hz=nominal_hz, per_cycle=per_cycle), 1e-4)
+    record = noisy(injected(REST, {"s": 0.4} | change, nominal_hz=nominal_hz, per_cycle=per_cycle), 1e-4)
     trip = agreed(elements, relay, record, as_exported=False).c_trip
     assert trip.element == f"{device}-x"
     assert trip.time_s > REST["s"]
@@ -298,3 +298,11 @@ def test_a_detector_alone_replaces_a_relay_and_takes_none_of_its_sources(element
     build_c_package(shipped_model(), "", folder)
     sources = {path.name for path in (ROOT / "relay/c/src").iterdir()}
     assert {path.name for path in (folder / "src").iterdir()} == sources | {"isl_model.c", "isl_model.h"}
+
+
+@pytest.mark.parametrize(("drift_deg", "element"), [(0, None), (8, "47S")])
+def test_a_step_that_lags_counts_only_if_it_wanders(elements, drift_deg, element):
+    angles_rad = np.radians(np.linspace(-10, -10 - drift_deg, 36))
+    record = injected(REST, *({"s": 0.05, "v": [1, np.exp(1j * angle), 1]} for angle in angles_rad))
+    trip = agreed(elements, only(60, Element("47S", 0.01, 0.2)), noisy(record, 1e-4), as_exported=False).c_trip
+    assert (trip and (trip.element, trip.phase)) == (element and (element, "B"))

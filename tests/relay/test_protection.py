@@ -143,7 +143,7 @@ def test_an_earth_fault_on_an_unearthed_network_counts_only_to_ground(voltages, 
         # The transformer rebuilds the voltage, and the other two phases carry the lost one's power.
         ({"i": 0.6 * (1 - BALANCED.conj())}, "46BC"),
         ({"i": 0.6 * (1 - BALANCED)}, "46"),
-        ({"v": [0.95 * np.exp(0.15j), 1, 1], "i": 0.6}, "47S"),
+        ({"v": [0.9 * np.exp(0.1j), 1, 1], "i": 0.6}, "47S"),
     ],
 )
 def test_an_open_phase_trips_within_2_s(change, element, turn):
@@ -160,6 +160,19 @@ def test_the_open_phase_elements_ride_through_long_unbalanced_sags(factors):
     negative = np.fft.ifft(np.multiply(factors, BALANCED))[2]
     sag = {"s": 9, "v": factors, "i": 0.8 + 5j * negative * BALANCED}
     assert fed(RELAY, noisy(injected({"s": 0.5, "i": 0.8}, sag, {"s": 3, "i": 0.8}))).trip is None
+
+
+@pytest.mark.parametrize("jump_deg", [-60, -20, -5, 3, 5, 20, 60])
+def test_a_lasting_jump_of_one_phase_is_no_open_phase(jump_deg):
+    record = injected(REST, {"s": 2.2, "v": [1, np.exp(1j * np.radians(jump_deg)), 1]})
+    assert fed(CODES["ieee1547-iii"], record).trip is None
+
+
+def test_a_spike_in_the_first_reading_is_no_open_phase():
+    for place in range(8, 16):
+        record = injected({"s": 2})
+        record.voltage_v[place, 0] += 9000
+        assert fed(CODES["ieee1547-iii"], record).trip is None
 
 
 def test_a_simulated_open_phase_is_cleared():

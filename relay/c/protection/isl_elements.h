@@ -8,6 +8,23 @@
 /* The readings at 60 Hz in ISL_LONGEST_ROCOF_WINDOW_S and in ISL_STEP_MEMORY_S. */
 #define ISL_MOST_ROCOF_READINGS 60
 #define ISL_MOST_STEP_READINGS 240
+#define ISL_DEGREES_PER_RAD (180.0f / ISL_PI)
+
+/* Measures for 47S: the step in one phase's voltage that an open conductor leaves. */
+typedef struct {
+    uint32_t memory_readings, lasting_readings;
+    uint32_t readings, lasting, calm; /* so far; with a step; and with no abrupt change of it */
+    bool lacks_reference;             /* the start was unsteady, and there are no older voltages yet */
+    isl_complex unbalance[2], recent_zero[2], sum;
+    float sum_of_squares;
+    isl_delay delay;
+    isl_complex past_unbalance[ISL_MOST_STEP_READINGS + 1][2];
+} isl_floating_phase_meter;
+
+void isl_floating_phase_start(isl_floating_phase_meter *meter, float nominal_hz);
+/* Takes the voltage's zero, positive and negative sequences. Returns the step's negative sequence, or zero. */
+float isl_floating_phase_step(isl_floating_phase_meter *meter, const isl_complex sequences[3], bool is_spoilt,
+                              bool is_rebuilt, int *phase);
 #define ISL_PHASE_COUNT 6 /* A, B, C, AB, BC and CA */
 #define ISL_NO_PHASE (-1)
 
@@ -46,14 +63,14 @@ typedef struct {
 typedef struct {
     isl_quantities latest;
     float nominal_hz, rocof_window_s;
-    uint32_t rocof_readings, step_readings;
+    uint32_t rocof_readings;
     int first_counted, end_counted; /* the phases that 27 and 59 watch */
-    isl_complex earlier_positive, unbalance[2];
+    isl_complex earlier_positive;
     float zero_voltage_pu, advance_rad, recent_advances_rad[2 * ISL_WINDOW_READINGS];
     uint16_t spoilt_advance;
-    isl_delay rocof_delay, step_delay;
+    isl_delay rocof_delay;
     float past_deviation_hz[ISL_MOST_ROCOF_READINGS + 1];
-    isl_complex past_unbalance[ISL_MOST_STEP_READINGS + 1][2];
+    isl_floating_phase_meter floating_phase;
 } isl_quantity_meter;
 
 void isl_quantity_start(isl_quantity_meter *meter, const isl_settings *settings);

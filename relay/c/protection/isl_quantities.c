@@ -3,15 +3,6 @@
 
 #define CORRECTED_RANGE 0.2f /* the window's loss of gain is made up for within this share of the nominal frequency */
 #define LOADED_PU 0.1f       /* under this current, its ratios are mostly magnetising current and noise */
-/* A step counts as one phase's own if its zero sequence, over its negative sequence, lies within these. */
-#define LEAST_ZERO_OVER_NEGATIVE 0.3f
-#define MOST_ZERO_OVER_NEGATIVE 8.0f
-#define SAG_DEG 10.0f /* a step within this angle of the phase's own voltage is a sag or a swell */
-/* A load or an earth fault makes its phase lag, up to a quarter turn. A step that way counts for this share. */
-#define LOAD_DEG 95.0f
-#define LOAD_SHARE 0.25f
-#define STEP_VOLTAGE_PU 0.4f
-#define DEGREES_PER_RAD (180.0f / ISL_PI)
 
 enum { ZERO, POSITIVE, NEGATIVE };
 
@@ -22,13 +13,13 @@ void isl_quantity_start(isl_quantity_meter *meter, const isl_settings *settings)
     meter->nominal_hz = settings->nominal_hz;
     meter->rocof_readings = rocof_readings ? rocof_readings : 1;
     meter->rocof_window_s = (float)meter->rocof_readings / (2.0f * settings->nominal_hz);
-    meter->step_readings = isl_readings_in(ISL_STEP_MEMORY_S, settings->nominal_hz);
+    isl_floating_phase_start(&meter->floating_phase, settings->nominal_hz);
     meter->first_counted = settings->voltages == ISL_BETWEEN_PHASES ? 3 : 0;
     meter->end_counted = settings->voltages == ISL_TO_GROUND ? 3 : ISL_PHASE_COUNT;
-    meter->earlier_positive = meter->unbalance[0] = meter->unbalance[1] = unknown;
+    meter->earlier_positive = unknown;
     meter->advance_rad = meter->zero_voltage_pu = NAN;
     meter->spoilt_advance = 0;
-    meter->rocof_delay = meter->step_delay = (isl_delay){0, 0, 0};
+    meter->rocof_delay = (isl_delay){0, 0, 0};
     for (int age = 0; age < 2 * ISL_WINDOW_READINGS; age++) meter->recent_advances_rad[age] = NAN;
     for (int k = 0; k < ISL_QUANTITY_COUNT; k++) {
         meter->latest.values[k] = NAN;
@@ -84,7 +75,7 @@ static void measure_vector_shift(isl_quantity_meter *meter, bool is_suspect) {
     recent_rad[0] = is_suspect ? NAN : meter->advance_rad;
     for (int age = 0; age < ISL_WINDOW_READINGS; age++)
         shift_rad += recent_rad[age] - recent_rad[age + ISL_WINDOW_READINGS];
-    meter->latest.values[ISL_VECTOR_SHIFT] = DEGREES_PER_RAD * fabsf(shift_rad);
+    meter->latest.values[ISL_VECTOR_SHIFT] = ISL_DEGREES_PER_RAD * fabsf(shift_rad);
 }
 
 /* Returns the inverse of the triangular window's gain at the measured frequency. */
@@ -110,42 +101,6 @@ static void measure_voltages(isl_quantity_meter *meter, const isl_complex phasor
     meter->zero_voltage_pu = correction * isl_size(sequences[ZERO]);
 }
 
-/* Keeps the zero and the negative sequence, as seen from the positive one. */
-static void measure_unbalance(isl_quantity_meter *meter, const isl_complex sequences[3], bool is_rebuilt) {
-    const float positive_pu = isl_size(sequences[POSITIVE]);
-    const bool is_known = positive_pu > STEP_VOLTAGE_PU && !is_rebuilt;
-    const isl_complex reference = isl_scaled(isl_conjugate(sequences[POSITIVE]), is_known ? 1.0f / positive_pu : NAN);
-    meter->unbalance[0] = isl_times(sequences[ZERO], reference);
-    meter->unbalance[1] = isl_times(sequences[NEGATIVE], reference);
-}
-
-/* Returns the phase whose third of the circle holds the zero sequence's angle against the negative one's. */
-static int stepped_phase(isl_complex zero, isl_complex negative) {
-    const isl_complex between = isl_times(zero, isl_conjugate(negative));
-    if (between.re >= 0.5f * isl_size(between)) return 0;
-    return between.im > 0.0f ? 1 : 2;
-}
-
-/* Measures the negative sequence that a change of one phase alone has added. An open conductor leaves its phase to
- * float, which adds equal zero and negative sequences. From beyond a delta winding, no zero sequence arrives. */
-static void measure_one_phase_step(isl_quantity_meter *meter) {
-    isl_delay_step(&meter->step_delay, meter->step_readings);
-    for (int k = 0; k < 2; k++) meter->past_unbalance[meter->step_delay.newest][k] = meter->unbalance[k];
-    const isl_complex *earlier = meter->past_unbalance[meter->step_delay.oldest];
-    const isl_complex zero = isl_minus(meter->unbalance[0], earlier[0]);
-    const isl_complex negative = isl_minus(meter->unbalance[1], earlier[1]);
-    const float zero_pu = isl_size(zero), negative_pu = isl_size(negative);
-    float share = 0.0f;
-    if (zero_pu > LEAST_ZERO_OVER_NEGATIVE * negative_pu && zero_pu < MOST_ZERO_OVER_NEGATIVE * negative_pu) {
-        /* The product's angle is twice the step's, against the voltage of whichever phase it is in. */
-        const isl_complex product = isl_times(zero, negative);
-        float angle_deg = DEGREES_PER_RAD / 2.0f * atan2f(product.im, product.re);
-        if (angle_deg < 0.0f) angle_deg += 180.0f;
-        if (angle_deg > SAG_DEG && angle_deg < 180.0f - SAG_DEG) share = angle_deg < LOAD_DEG ? LOAD_SHARE : 1.0f;
-    }
-    set_with_phase(meter, ISL_ONE_PHASE_STEP, share * negative_pu, stepped_phase(zero, negative));
-}
-
 /* A conductor that is open behind a delta-wye transformer leaves two of the currents equal. */
 static void measure_currents(isl_quantity_meter *meter, const isl_complex currents[3], bool has_currents) {
     const float positive_pu = isl_size(isl_sequence(currents, POSITIVE));
@@ -165,11 +120,10 @@ void isl_quantity_step(isl_quantity_meter *meter, const isl_complex phasors[ISL_
     const bool is_spoilt = findings->is_spoilt & ISL_VOLTAGES, is_rebuilt = findings->repairs.is_rebuilt & ISL_VOLTAGES;
     measure_frequency(meter, sequences[POSITIVE], is_spoilt);
     measure_vector_shift(meter, findings->is_suspect);
-    if (!is_spoilt) {
-        measure_voltages(meter, phasors, sequences, findings->is_ignored);
-        measure_unbalance(meter, sequences, is_rebuilt);
-    }
+    if (!is_spoilt) measure_voltages(meter, phasors, sequences, findings->is_ignored);
     meter->latest.values[ISL_ZERO_VOLTAGE] = is_rebuilt ? NAN : meter->zero_voltage_pu;
-    measure_one_phase_step(meter);
+    int phase;
+    const float step_pu = isl_floating_phase_step(&meter->floating_phase, sequences, is_spoilt, is_rebuilt, &phase);
+    set_with_phase(meter, ISL_ONE_PHASE_STEP, step_pu, phase);
     if (!(findings->is_spoilt & ISL_CURRENTS)) measure_currents(meter, mended + 3, findings->has_currents);
 }

@@ -54,7 +54,8 @@ static const char *element_fault(const isl_element *element, float nominal_hz) {
     if (element->device >= ISL_DEVICE_COUNT) return "its device is none of this relay's.";
     if (element->role >= ISL_ROLE_COUNT) return "its role must be mandatory, optional, backup or fallback.";
     if (!is_within(element->delay_s, 0.0f, ISL_LONGEST_DELAY_S)) return "its delay_s must be from 0 to 3600 s.";
-    if (element->device == ISL_47S && element->delay_s >= ISL_STEP_MEMORY_S) return "its delay_s must be under 2 s.";
+    if (element->device == ISL_47S && element->delay_s >= ISL_STEP_MEMORY_S - ISL_STEP_LASTING_S)
+        return "its delay_s must be under 0.5 s.";
     if (!is_within(element->min_voltage_pu, 0.0f, 3.0f)) return "its min_voltage_pu must be from 0 to 3.";
     if (!is_within(element->max_unbalance_pu, 0.0f, 3.0f)) return "its max_unbalance_pu must be from 0 to 3.";
     return pickup_fault(element, nominal_hz);

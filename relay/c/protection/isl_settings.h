@@ -9,7 +9,8 @@
 #define ISL_NAME_BYTES 12
 #define ISL_LONGEST_DELAY_S 3600.0f
 #define ISL_LONGEST_ROCOF_WINDOW_S 0.5f
-#define ISL_STEP_MEMORY_S 2.0f /* 47S compares with the voltages of so long ago, so its delay must be shorter */
+#define ISL_STEP_MEMORY_S 2.0f  /* 47S compares with the voltages of so long ago, */
+#define ISL_STEP_LASTING_S 1.5f /* and picks up on a step that has lasted so long */
 
 /* The device numbers, with the unit of each one's pickup. */
 enum {
@@ -24,7 +25,7 @@ enum {
     ISL_46,   /* negative- over positive-sequence current */
     ISL_46BC, /* broken conductor: the weakest current over the positive sequence */
     ISL_47,   /* negative-sequence overvoltage, pu */
-    ISL_47S,  /* step in one phase's voltage, pu */
+    ISL_47S,  /* floating phase, pu */
     ISL_DEVICE_COUNT
 };
 

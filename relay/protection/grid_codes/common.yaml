@@ -7,10 +7,10 @@ plant_can_import: false
 
 # An open phase. Each waits out the 1 s for which a plant must ride through a deep unbalanced sag.
 elements:
-  46: {pickup: 0.7, delay_s: 1.7, max_unbalance_pu: 0.05}  # a sag unbalances a machine's current too
+  46: {pickup: 0.8, delay_s: 1.7, max_unbalance_pu: 0.03}  # a sag unbalances a machine's current too
   46BC: {pickup: 0.1, delay_s: 1.7}
   47: {pickup: 0.4, delay_s: 1.7}
-  47S: {pickup: 0.01, delay_s: 1.7}
+  47S: {pickup: 0.01, delay_s: 0.2}  # after the 1.5 s for which it watches the step
 
 # While the detector lacks its currents. A grid that is in trouble trips it too.
 fallback:

@@ -49,6 +49,7 @@ stages:
     deps: [
       data/stamps/train.txt, data/events, data/features, data/feeders, data/recorded_training,
       records, features, relay, simulator, datasets, models, studies/jobs.py, studies/stress, pipeline/detectors,
+      studies/typetest/drawn.py, studies/typetest/requirements.py, studies/typetest/waves.py,
       pipeline/stages/train.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]
@@ -109,6 +110,7 @@ stages:
       "data/models/${evidence.detector}.json",
       records, features, relay, simulator, datasets, models, evaluation, studies/jobs.py, studies/stress,
       pipeline/detectors,
+      studies/typetest/drawn.py, studies/typetest/requirements.py, studies/typetest/waves.py,
       pipeline/stages/evidence.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]

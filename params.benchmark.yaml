@@ -17,9 +17,16 @@ detectors:
   damicore_10: {windows: 1500}
   damicore_5_euclidean: {windows: 1500}
   damicore_10_euclidean: {windows: 1500}
-  svd_lda_indices: {rounds: 7, frames: 300000, gain_spread: 0}
+  svd_lda_indices: {rounds: 7, frames: 300000, gain_spread: 0, ride_through_waves: 800}
   damicore_indices:
-    {windows: 1200, dimensions: 32, steps: 1200, weight_decay: 1, frames: 250000, gain_spread: 0, window_s: [0.2, 0.8]}
+    windows: 1200
+    dimensions: 32
+    steps: 1200
+    weight_decay: 1
+    frames: 250000
+    gain_spread: 0
+    window_s: [0.2, 0.8]
+    ride_through_waves: 800
 
 evidence: {ambient_s: 3600, reliance_events: 300, stress_share: 0.04}
 

@@ -109,6 +109,17 @@ class _PatternSettings(Strict):
     security_target: float | None = Field(default=None, gt=0.5, le=1)
     #: Each window is resized at random, with this standard deviation of the gains' logarithms. It suits few events.
     gain_spread: float = Field(default=0, ge=0, le=2)
+    #: The window of a further, fast stage. With it, the score is renewed each cycle, and learned from early frames too.
+    fast_window_s: float | None = Field(default=None, ge=0, le=0.1)
+    #: Beyond this squared distance from the patterns, the score follows the ratio of the distances, not the difference.
+    far_distance: PositiveFloat | None = None
+    restraint_pu: float = Field(
+        default=0.65, ge=0, le=1
+    )  #: A voltage under this, over its recent level, is a deep fault.
+    restraint_s: float = Field(default=0.75, ge=0, le=10)  #: How long after a deep fault the detector is held back.
+    restraint_score: NonNegativeFloat = 0  #: What every stage but the last then adds to its threshold.
+    #: How many ride-through waves are drawn. It learns from half of them, and no threshold is so low that one trips.
+    ride_through_waves: int = Field(default=0, ge=0, le=10_000)
     seed: int = Field(default=0, ge=0)  #: Seeds the draw of windows, and every random choice in the fit.
 
 

@@ -20,7 +20,7 @@ from .custom.training import Candidate, EventsWithRecords, train_custom
 from .custom_settings import CustomSettings
 from .damicore.training import train_damicore
 from .network.training import Adversary, train_network
-from .patterns.training import train_patterns
+from .patterns.training import WaveSource, train_patterns
 from .settings import (
     Candidates,
     DamicoreSettings,
@@ -56,6 +56,8 @@ class TrainingOptions:
     adversary: Adversary | None = None
     scratch: Path | None = None
     users_code: UsersCode | None = None
+    #: What draws a recipe's `ride_through_waves`. Without it there are none.
+    draw_waves: WaveSource | None = None
 
 
 def train_detector(
@@ -77,7 +79,7 @@ def train_detector(
         The share of the validation events without an island on which it must not trip. The published methods
         are tuned as their theses describe, and ignore it.
     options : TrainingOptions, optional
-        What a project adds: limits on memory, a network to start from, and the user's own code.
+        What a project adds: limits on memory, a network to start from, ride-through waves, and the user's own code.
 
     Returns
     -------
@@ -152,7 +154,7 @@ def _dispatch(
         return train_damicore(recipe, train.load(), validation.load())
     if isinstance(recipe, IndicesSettings):
         train_parts, validation_parts = train.in_parts(options.most_train), validation.in_parts(options.most_train)
-        return train_patterns(recipe, train_parts, len(train), validation_parts, security_target)
+        return train_patterns(recipe, train_parts, len(train), validation_parts, security_target, options.draw_waves)
     if isinstance(recipe, TunedRelays):
         return tune_relays(recipe.elements, validation.load(), security_target), target
     if isinstance(recipe, NetworkSettings):

@@ -110,6 +110,9 @@ def settings_of(detector: Detector) -> dict[str, Any]:
         return {"members": [_as_entry(member) for member in detector.members]}
     if isinstance(detector, Protection):
         return {"settings": to_plain(detector.settings), "detector": detector.detector and _as_entry(detector.detector)}
+    if isinstance(detector, NearestPattern):
+        # A relay of format 3 refuses a key that it does not know, even as null.
+        return {name: value for name, value in to_plain(detector).items() if value is not None}
     return to_plain(detector)
 
 
@@ -118,9 +121,15 @@ def _checksum(settings: Any) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _has_fields_of_format_4(detector: Detector) -> bool:
+    if not isinstance(detector, NearestPattern):
+        return False
+    return any(each is not None for each in (detector.far_distance, detector.fault_restraint, detector.floors))
+
+
 def _oldest_format(detector: Detector) -> int:
     """A file claims no newer format than it needs, so that older relays go on reading it."""
-    if isinstance(detector, Protection):
+    if isinstance(detector, Protection) or any(map(_has_fields_of_format_4, detector.contents)):
         return 4
     return 3 if any(isinstance(each, _SINCE_FORMAT_3) for each in detector.contents) else 2
 

@@ -36,6 +36,7 @@ stages:
       data/stamps/unseen.txt, data/features, data/recorded_training, data/recorded_testing,
       records, features, relay, simulator, datasets, models, evaluation, studies/jobs.py, studies/stress,
       pipeline/detectors, pipeline/tracking,
+      studies/typetest/drawn.py, studies/typetest/requirements.py, studies/typetest/waves.py,
       pipeline/study_runs/unseen.py, pipeline/cli.py, pipeline/project, pipeline/workers, package_data.py,
       studies/location/settings.py, studies/transition/settings.py,
     ]

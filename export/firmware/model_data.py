@@ -13,7 +13,7 @@ from ...relay.detectors.detector import Detector, any_of, frames_in
 from ...relay.detectors.estimators import Fitted, Perceptron
 from ...relay.detectors.external import require_plain_data
 from ...relay.detectors.frequency_shape import Morphology, Oscillation, SvdLda
-from ...relay.detectors.nearest_pattern import NearestPattern
+from ...relay.detectors.nearest_pattern import RESTRAINT_INDEX, NearestPattern
 from ...relay.detectors.nearest_window import NearestWindow
 from ...relay.detectors.network import Network
 from ...relay.detectors.scored import Scored
@@ -111,11 +111,15 @@ def _estimator(data: Definitions, detector: Fitted) -> Member:
 
 
 def _patterns(data: Definitions, detector: NearestPattern) -> Member:
-    """Its network has a restraint of zero."""
     floats, network = _summary_fields(data, detector.summaries, Vectors.of(detector).widest)
     stage_floats, network["stages"] = _stages(data, detector)
     dimensions = len(detector.projection.biases)
     network["score_place"] = Vectors.of(detector).place(1) + dimensions + 2
+    if restraint := detector.fault_restraint:
+        network["restraint_pu"] = float(restraint.voltage_pu)
+        network["restraint_s"] = float(restraint.duration_s)
+        network["restraint_score"] = float(restraint.score)
+        network["restraint_index"] = index_name(RESTRAINT_INDEX)
     counters = len(detector.summaries.changes) + len(detector.stages) + 2
     islands, others = detector.islands, detector.others
     return _member(
@@ -127,6 +131,7 @@ def _patterns(data: Definitions, detector: NearestPattern) -> Member:
         dimensions=dimensions,
         island_count=len(islands.points),
         interval_s=float(detector.interval_s),
+        far_distance=float(detector.far_distance or 0),
     )
 
 

@@ -185,7 +185,7 @@ def _tasks_before_decision(data: Definitions, detector: Detector, settings: str)
 def _decision_cycles(detector: Detector) -> int:
     match detector:
         case Scored():
-            own_cycles = 300 if isinstance(detector, NearestPattern) else 150
+            own_cycles = 500 if isinstance(detector, NearestPattern) else 150
             return own_cycles + sum(200 + (6 + _FILL_CYCLES) * _frames(stage.window_s) for stage in detector.stages)
         case FrequencyRelay():
             return 60 + 130 * len(detector.stages)

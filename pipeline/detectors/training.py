@@ -13,7 +13,7 @@ from ...datasets.splits import Selection
 from ...models.custom_settings import CustomSettings
 from ...models.network.fitting import SEARCHES
 from ...models.protection.thresholds import with_thresholds_for_the_whole
-from ...models.settings import NetworkSettings, Recipe
+from ...models.settings import IndicesSettings, NetworkSettings, Recipe
 from ...models.training import TrainingOptions, UsersCode, has_invariant_inputs, train_detector
 from ...relay.detectors.detector import Detector
 from ...relay.detectors.network import Network
@@ -55,9 +55,14 @@ def train_on_project(
     train, validation = stored_split(project, "train").first(most_events), stored_split(project, "validation")
     if choose:
         train, validation = train.where(choose(train.table)), validation.where(choose(validation.table))
-    # A search would bring back the feeder or the family that `choose` leaves out.
+    # A search, or a ride-through wave, would bring back the feeder or the family that `choose` leaves out.
     adversary = None if choose else _adversary(project, recipe, train, sample)
     options = TrainingOptions(sample.train, sample.validation, sample.theses, start, adversary, project.features.parent)
+    if isinstance(recipe, IndicesSettings) and recipe.ride_through_waves and not choose:
+        # Imported here, since it brings in the solver.
+        from ...studies.typetest.drawn import draw_ride_through
+
+        options = replace(options, draw_waves=draw_ride_through)
     if isinstance(recipe, CustomSettings):
         code = UsersCode(candidate_of(project, recipe), code_hash(project, recipe), partial(records_of, project))
         options = replace(options, users_code=code)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...features.frames import NAMES, Frames
-from .detector import frames_in, require, require_duration
-from .scored import Scored, margin
+from .detector import require, require_duration
+from .scored import Scored, has_dipped, margin
 from .summaries import Summaries, squash
 
 ACTIVATIONS = {"relu": lambda values: np.maximum(values, 0), "tanh": np.tanh}
@@ -83,9 +83,8 @@ class Network(Scored):
 
     def restraint(self, frames: Frames) -> np.ndarray:
         """Return what is added to the thresholds of the faster stages at each frame."""
-        dips = np.append(0, np.cumsum(frames[self.restraint_index] < self.restraint_pu))
-        first = np.maximum(np.arange(len(frames)) - frames_in(self.restraint_s, frames.step_s), 0)
-        return self.restraint_score * (dips[1:] > dips[first])
+        levels = frames[self.restraint_index]
+        return self.restraint_score * has_dipped(levels, self.restraint_pu, self.restraint_s, frames.step_s)
 
     def margins(self, frames: Frames) -> np.ndarray:
         return margin(self.scores(frames), self.stages, frames.step_s, self.restraint(frames))

@@ -29,6 +29,13 @@ def trailing_mean(scores: np.ndarray, window_s: float, step_s: float) -> np.ndar
     return means
 
 
+def has_dipped(levels: np.ndarray, limit: float, duration_s: float, step_s: float) -> np.ndarray:
+    """Return whether a level was under `limit` at each frame, or within `duration_s` before it."""
+    dips = np.append(0, np.cumsum(levels < limit))
+    first = np.maximum(np.arange(len(levels)) - frames_in(duration_s, step_s), 0)
+    return dips[1:] > dips[first]
+
+
 def margin(
     scores: np.ndarray, stages: tuple[Stage, ...], step_s: float, restraint: np.ndarray | float = 0.0
 ) -> np.ndarray:

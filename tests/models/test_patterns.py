@@ -1,26 +1,34 @@
 """The parts of SVD+LDA and DAMICORE on all the indices, against scikit-learn and closed forms."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
+from scipy.stats import multivariate_t
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import KNeighborsClassifier
 
 from helpers import PARAMS, synthetic
+from islanding.datasets.events import Events
 from islanding.export.firmware.package import build_c_package
 from islanding.features.extractor import extract
 from islanding.models.patterns.metric import StoredWindows, gradient
 from islanding.models.patterns.mining import representatives
+from islanding.models.patterns.onsets import has_stepped
 from islanding.models.patterns.subclass_lda import discriminant, singular_vectors
-from islanding.models.patterns.training import shared_thresholds
+from islanding.models.patterns.training import set_stages, shared_thresholds, with_floors
 from islanding.models.patterns.windows import _UNSCALED, Sample, Space
 from islanding.models.settings import fixed_detector
+from islanding.relay.detectors.nearest_pattern import FaultRestraint, Patterns, tempered_lead
+from islanding.relay.detectors.scored import Stage
 from islanding.relay.model_file import Model, load_model, model_to_json, save_model
+from islanding.studies.typetest.drawn import draw_ride_through
 from m4.stand_ins import stand_in_patterns
 
 SEEDS = st.integers(0, 10**6)
@@ -52,6 +60,51 @@ def test_without_handicaps_the_score_has_the_sign_of_the_nearest_neighbour(seed)
     is_island = np.arange(50) < 20
     scores = Space(np.eye(4), stored, np.zeros(50), is_island).scores(points)
     np.testing.assert_array_equal(scores > 0, KNeighborsClassifier(1).fit(stored, is_island).predict(points))
+
+
+@given(SEEDS)
+def test_the_tempered_score_is_the_log_odds_of_two_t_distributions(seed):
+    points = 4 * np.random.default_rng(seed).standard_normal((20, 2))
+    centres, far_distance = points[:2], 5.0
+    # Its density is (1 + d² / far_distance) to the power of minus far_distance.
+    freedom = 2 * far_distance - 2
+    island, other = (multivariate_t(centre, far_distance / freedom, df=freedom).logpdf(points) for centre in centres)
+    classes = (Patterns(centre[None], np.zeros(1)) for centre in centres)
+    np.testing.assert_allclose(tempered_lead(points, *classes, far_distance), island - other, atol=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_frequency_has_stepped_only_if_it_goes_far_and_stays(sign):
+    numbers = np.arange(60)
+    step, spike, ramp = 4.0 * (numbers >= 20), 20.0 * np.isin(numbers, [20, 21]), 0.1 * numbers
+    assert np.flatnonzero(has_stepped(60 + sign * step))[0] == 22
+    assert not has_stepped(60 + sign * spike)[:30].any()
+    assert not has_stepped(60 + sign * ramp).any()
+
+
+def test_a_deep_fault_holds_back_every_stage_but_the_last():
+    record = synthetic(duration_s=2)
+    record.voltage_v[len(record.voltage_v) // 4 : len(record.voltage_v) // 3] *= 0.3
+    frames = extract(record)
+    eager, never = Stage(0.033, -1e8), Stage(0.2, 1e9)
+    detector = replace(stand_in_patterns(_UNSCALED, 4, 10), fault_restraint=FaultRestraint(0.65, 0.5, 1e9))
+    is_held = ~replace(detector, stages=(eager, never)).decide(frames)
+    held_s = frames.time_s[5:][is_held[5:]]
+    assert (held_s[0], held_s[-1]) == pytest.approx((0.5, 2 / 3 + 0.5), abs=0.05)
+    assert replace(detector, stages=(never, eager)).decide(frames)[5:].all()
+
+
+def test_no_drawn_wave_trips_even_after_the_stages_are_set_again():
+    waves = draw_ride_through(6, np.random.default_rng(0))
+    table = pd.DataFrame({"kind": ["quiet"], "event_s": 0.5, "island_s": np.nan})
+    calm = Events(table, [extract(synthetic(duration_s=1))])
+    windows_s = (0.033, 0.2)
+    bare = replace(stand_in_patterns(_UNSCALED, 4, 10), far_distance=5.0, fault_restraint=FaultRestraint(0.65, 0.5, 1))
+    bare = replace(bare, stages=set_stages(bare, windows_s, [calm], 0.99))
+    floored = with_floors(bare, waves)
+    set_again = replace(floored, stages=set_stages(floored, windows_s, [calm], 0.6))
+    trips = [any(each.trip_s(frames) for frames in waves.frames) for each in (bare, floored, set_again)]
+    assert trips == [True, False, False]
 
 
 @given(SEEDS)
@@ -102,6 +155,19 @@ def test_only_a_new_kind_asks_for_the_new_format(tmp_path):
     assert model_to_json(load_model(tmp_path / "model.json")) == model_to_json(model)
     old = Model("old", fixed_detector(PARAMS.recipe("rocof_1")))
     assert [json.loads(model_to_json(each))["format_version"] for each in (old, model)] == [2, 3]
+    released = {"stages", "summaries", "projection", "islands", "others", "interval_s"}
+    assert json.loads(model_to_json(model))["settings"].keys() == released
+
+
+@pytest.mark.parametrize(
+    "field",
+    [{"far_distance": 5.0}, {"fault_restraint": FaultRestraint(0.65, 0.75, 1.0)}, {"floors": (Stage(0.1, 2.0),)}],
+)
+def test_each_field_of_a_fast_detector_is_stored_and_asks_for_format_4(tmp_path, field):
+    save_model(tmp_path / "model.json", Model("patterns", replace(stand_in_patterns(_UNSCALED, 4, 10), **field)))
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 4
+    loaded = load_model(tmp_path / "model.json").detector
+    assert {name: getattr(loaded, name) for name in field} == field
 
 
 def test_the_default_sizes_fit_a_relay(tmp_path):

@@ -26,7 +26,7 @@ from islanding.records.io import write_record
 from islanding.relay.detectors.classifiers import Forest, KernelMachine
 from islanding.relay.detectors.detector import any_of
 from islanding.relay.detectors.frequency_shape import Oscillation, SvdLda
-from islanding.relay.detectors.nearest_pattern import NearestPattern, Patterns
+from islanding.relay.detectors.nearest_pattern import FaultRestraint, NearestPattern, Patterns
 from islanding.relay.detectors.nearest_window import NearestWindow
 from islanding.relay.detectors.network import Layer
 from islanding.relay.detectors.scored import Stage
@@ -80,6 +80,13 @@ DETECTORS = {
     "network": load_model(RECOMMENDED).detector,
     "shipped": shipped_model().detector,
 }
+DETECTORS["fast_patterns"] = replace(
+    DETECTORS["patterns"],
+    stages=(Stage(0.033, 0.8), Stage(0.4, 0.3)),
+    interval_s=0.0167,
+    far_distance=5.0,
+    fault_restraint=FaultRestraint(0.9, 0.3, 4.0),
+)
 DETECTORS["scheme"] = any_of(DETECTORS["damicore"], DETECTORS["morphology"], DETECTORS["frequency_1"])
 
 

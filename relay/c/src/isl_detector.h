@@ -125,6 +125,7 @@ typedef struct {
     const float *points, *handicaps; /* the islands' patterns, then the others */
     uint32_t inputs, dimensions, island_count;
     float interval_s;
+    float far_distance; /* zero makes the score the plain difference of the squared distances */
 } isl_patterns;
 
 typedef struct {

@@ -34,6 +34,13 @@ bool isl_compare_patterns(const void *settings, isl_context *context) {
     return false;
 }
 
+static float island_lead(const float *least, float far_distance) {
+    if (far_distance <= 0.0f) return least[OTHER] - least[ISLAND];
+    const float to_island = far_distance + (least[ISLAND] < 0.0f ? 0.0f : least[ISLAND]);
+    const float to_other = far_distance + (least[OTHER] < 0.0f ? 0.0f : least[OTHER]);
+    return far_distance * logf(to_other / to_island);
+}
+
 /* The schedule must allow for the work at every frame, so nothing is gained by leaving it out between renewals. */
 bool isl_decide_patterns(const void *settings, isl_context *context) {
     const isl_patterns *patterns = settings;
@@ -41,7 +48,7 @@ bool isl_decide_patterns(const void *settings, isl_context *context) {
     const float *least = least_distances(patterns, context);
     /* It follows the network's counters: those of the histories, the restraint and the stages. */
     uint32_t *age = context->counters + network->change_count + 1 + network->stages.count;
-    if (!*age) context->floats[network->score_place] = least[OTHER] - least[ISLAND];
+    if (!*age) context->floats[network->score_place] = island_lead(least, patterns->far_distance);
     if (++*age >= isl_frames_in(context, patterns->interval_s)) *age = 0;
     return isl_decide_network(network, context);
 }

@@ -110,12 +110,11 @@ class _PatternSettings(Strict):
     #: Each window is resized at random, with this standard deviation of the gains' logarithms. It suits few events.
     gain_spread: float = Field(default=0, ge=0, le=2)
     #: The window of a further, fast stage. With it, the score is renewed each cycle, and learned from early frames too.
-    fast_window_s: float | None = Field(default=None, ge=0, le=0.1)
+    fast_window_s: float | None = Field(default=None, ge=0, le=2)
     #: Beyond this squared distance from the patterns, the score follows the ratio of the distances, not the difference.
     far_distance: PositiveFloat | None = None
-    restraint_pu: float = Field(
-        default=0.65, ge=0, le=1
-    )  #: A voltage under this, over its recent level, is a deep fault.
+    #: A voltage under this, over its recent level, is a deep fault.
+    restraint_pu: float = Field(default=0.65, ge=0, le=1)
     restraint_s: float = Field(default=0.75, ge=0, le=10)  #: How long after a deep fault the detector is held back.
     restraint_score: NonNegativeFloat = 0  #: What every stage but the last then adds to its threshold.
     #: How many ride-through waves are drawn. It learns from half of them, and no threshold is so low that one trips.

@@ -17,6 +17,7 @@ from islanding.models.settings import fixed_detector
 from islanding.models.shipped import shipped_model, shipped_relay
 from islanding.relay.detectors.detector import any_of
 from islanding.relay.detectors.frequency_shape import Oscillation
+from islanding.relay.detectors.scored import Stage
 from islanding.relay.model_file import Model
 from islanding.relay.protection.settings import Element
 from m4.records import failing_record, golden_records, stress_record
@@ -127,7 +128,9 @@ def test_the_methods_on_all_indices_keep_to_the_budget(tmp_path):
     lda, damicore = PARAMS.recipe("svd_lda_indices"), PARAMS.recipe("damicore_indices")
     sizes = (lda.dimensions, lda.island_subclasses + lda.other_subclasses), (damicore.dimensions, damicore.stored)
     for dimensions, patterns in sizes:
-        model = Model("patterns", stand_in_patterns(_UNSCALED, dimensions, patterns))
+        stages = tuple(Stage(window_s, 1e9) for window_s in (lda.fast_window_s, *lda.window_s))
+        detector = replace(stand_in_patterns(_UNSCALED, dimensions, patterns), stages=stages, far_distance=5.0)
+        model = Model("patterns", detector)
         relay = emulated(build_c_package(model, "", tmp_path / str(patterns)))
         counted = relay.run(synthetic(ramp_hz_s=2, duration_s=0.15, noise=0.1))
         assert 0.8 * HALF_A_SAMPLE_CYCLES < counted.cycles.max() <= HALF_A_SAMPLE_CYCLES

@@ -119,6 +119,7 @@ class _PatternSettings(Strict):
     restraint_score: NonNegativeFloat = 0  #: What every stage but the last then adds to its threshold.
     #: How many ride-through waves are drawn. It learns from half of them, and no threshold is so low that one trips.
     ride_through_waves: int = Field(default=0, ge=0, le=10_000)
+    weight_decimals: int = Field(default=3, ge=1, le=9)  #: The decimals to which the projection's weights are stored.
     seed: int = Field(default=0, ge=0)  #: Seeds the draw of windows, and every random choice in the fit.
 
 

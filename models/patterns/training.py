@@ -22,7 +22,7 @@ from .windows import Space, draw_sample, resize_windows
 _INTERVAL_S = 0.0333
 #: One cycle, for a detector with a fast stage.
 _FAST_INTERVAL_S = 0.0167
-#: It moves a point by about a hundredth of its class's spread, and keeps a wheel under 256 kB.
+#: It moves a point by about a hundredth of its class's spread.
 _STORED_DECIMALS = 3
 #: The share of the allowed false trips that is used. A count of a dozen is uncertain by about the rest.
 _USED_SHARE = 0.7
@@ -68,14 +68,14 @@ def as_detector(
     return replace(unset, stages=set_stages(unset, windows_s, validation, security_target))
 
 
-def _rounded(space: Space, summaries: Summaries) -> NearestPattern:
+def _rounded(space: Space, summaries: Summaries, weight_decimals: int = _STORED_DECIMALS) -> NearestPattern:
     def stored(values: np.ndarray) -> np.ndarray:
         return values.astype(float).round(_STORED_DECIMALS)
 
     # Points near zero keep more of their digits in single precision.
     centre = space.points.mean(axis=0)
     islands, others = space._replace(points=stored(space.points - centre), handicaps=stored(space.handicaps)).classes
-    projection = Layer(stored(space.weights), stored(-centre))
+    projection = Layer(space.weights.astype(float).round(weight_decimals), stored(-centre))
     return NearestPattern(UNSET_STAGES, summaries, projection, islands, others, _INTERVAL_S)
 
 
@@ -85,7 +85,7 @@ def _without_stages(settings: IndicesSettings, space: Space, summaries: Summarie
         space = space._replace(handicaps=space.handicaps - space.handicaps.min())
     restraint = FaultRestraint(settings.restraint_pu, settings.restraint_s, settings.restraint_score)
     return replace(
-        _rounded(space, summaries),
+        _rounded(space, summaries, settings.weight_decimals),
         interval_s=_INTERVAL_S if settings.fast_window_s is None else _FAST_INTERVAL_S,
         far_distance=settings.far_distance,
         fault_restraint=restraint if restraint.score else None,

@@ -1,6 +1,6 @@
 """Run the pipeline at its large size in data/benchmark, and put into git what we publish of it.
 
-python benchmarks/published.py benchmark       the README's figures, into benchmarks/results
+python benchmarks/published.py benchmark       the README's figures, into benchmarks/results and the shipped cards
 python benchmarks/published.py studies         the long studies, into benchmarks/results
 python benchmarks/published.py release-model   a newly trained model, into data/shipped
 python benchmarks/published.py release-checks  the checks of the shipped model, after a deliberate change
@@ -13,9 +13,11 @@ import sys
 from pathlib import Path
 
 from islanding.datasets.event_sets import default_name, read_pin, settings_hash
+from islanding.evaluation.report.model_card import CARD
 from islanding.export.release.artefact import renew_checks, source_commit
-from islanding.models.shipped import SHIPPED_FOLDER
-from islanding.package_data import PACKAGE_ROOT, RECOMMENDED
+from islanding.models.shipped import RELAY_CARD, SHIPPED_FOLDER
+from islanding.package_data import PACKAGE_ROOT, RECOMMENDED, RELAY
+from islanding.pipeline.detectors.catalog import card_of
 from islanding.pipeline.dvc.pipeline_files import as_yaml_text, round_trip_yaml
 from islanding.pipeline.dvc.scaffold import init_project, project_files
 from islanding.pipeline.project.events import name_of_events
@@ -23,6 +25,7 @@ from islanding.pipeline.project.params import benchmark_params
 from islanding.pipeline.project.paths import Project
 from islanding.records.errors import InputError
 from islanding.records.files import atomic_path, write_text
+from islanding.relay.model_file import load_model
 
 PROJECT = Project(PACKAGE_ROOT / "data" / "benchmark")
 RESULTS = PACKAGE_ROOT / "benchmarks" / "results"
@@ -35,6 +38,7 @@ def benchmark() -> None:
     prepare_project()
     repro_on_pinned_events()
     publish_results()
+    publish_cards()
 
 
 def studies() -> None:
@@ -86,6 +90,12 @@ def publish_results() -> None:
         if source.name not in UNPUBLISHED:
             copy(source, RESULTS / source.name)
     print(f"Wrote {RESULTS.relative_to(PACKAGE_ROOT)}, from the project in {PROJECT.root.relative_to(PACKAGE_ROOT)}.")
+
+
+def publish_cards() -> None:
+    """The shipped cards give the benchmark's scores, which a new test or rule changes with the model unchanged."""
+    for name, file in ((RECOMMENDED, CARD), (RELAY, RELAY_CARD)):
+        write_text(PACKAGE_ROOT / SHIPPED_FOLDER / file, card_of(PROJECT, load_model(PROJECT.model(name))))
 
 
 def copy(source: Path, target: Path) -> None:

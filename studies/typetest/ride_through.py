@@ -23,7 +23,7 @@ from ...simulator.grid import BALANCED, FrequencyRamp, VoltageChange
 from .injection import Injection, State
 from .requirements import REQUIREMENTS_OF_CODE, Requirement
 from .verdicts import Verdict, first_trip_of
-from .waves import injected_record, phase_factors, simulated_record, with_inverter
+from .waves import injected_record, phase_factors, simulated_record, with_inverter, with_zero_sequence_of_a_step
 
 Way = Literal["injected", "machine", "inverter"]
 #: More than any measurement takes to start.
@@ -60,7 +60,9 @@ class TypeTest:
         feeder = _shipped_feeder(self.requirement.standard.feeder)
         if self.way == "injected":
             return injected_record(self.requirement, feeder.nameplate), False
-        return simulated_record(self.requirement, with_inverter(feeder) if self.way == "inverter" else feeder)
+        feeder = with_inverter(feeder) if self.way == "inverter" else feeder
+        record, pole_slip = simulated_record(self.requirement, feeder)
+        return with_zero_sequence_of_a_step(record, self.requirement), pole_slip
 
     def run(self, models: Sequence[Model]) -> tuple[Record, list[list[Verdict]]]:
         """Return the waves and each model's one verdict. The waves are made and measured once for all."""

@@ -84,6 +84,22 @@ def simulated_record(requirement: Requirement, feeder: Feeder) -> tuple[Record, 
     return sample(run, INSTRUMENT), feeder.protected.machine is not None and _slipped_a_pole(run)
 
 
+def with_zero_sequence_of_a_step(record: Record, requirement: Requirement) -> Record:
+    """Add to a simulated angle step the zero sequence that the supply transformer has kept out.
+
+    Without it, a step in one phase would be an overvoltage to ground in another, which the requirement does not have.
+    """
+    change = requirement.change
+    if not isinstance(change, VoltageChange) or not change.angle_deg or len(change.phases) == len(PHASES):
+        return record
+    rotation = np.exp(2j * np.pi * requirement.start_hz * record.time_s)
+    before = record.time_s < change.at_s
+    peaks_v = 2 * rotation[before].conj() @ record.voltage_v[before] / before.sum()
+    zero_v = np.mean(peaks_v * (phase_factors(change) - 1))
+    common_v = np.real(zero_v * rotation) * (~before & (record.time_s < change.until_s))
+    return replace(record, voltage_v=(record.voltage_v + common_v[:, None]).astype(np.float32))
+
+
 def _with_short_hold(requirement: Requirement) -> Requirement:
     change = requirement.change
     if not isinstance(change, VoltageChange) or math.isinf(change.until_s):

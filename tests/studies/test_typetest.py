@@ -155,10 +155,18 @@ def test_a_mandatory_trip_on_a_wave_within_its_limits_is_a_failure():
 
 
 def test_a_simulated_voltage_beyond_a_mandatory_limit_is_counted_apart(tmp_path):
-    test = TESTS["one-phase angle step +60 deg in B, inverter"]
+    test = TESTS["two-phase sag to 0.50 pu for 10 s in BC, inverter"]
     record, [[verdict]] = test.run([relay_with(tmp_path, "ieee1547-iii")])
-    assert np.abs(phasors_pu(record, 1.04, 60)).max() > 1.2
-    assert summarise([verdict])["required_trips"][0]["element"] == "59-2"
+    _, second, third = phasors_pu(record, 2, 60)
+    assert abs(second - third) / np.sqrt(3) < 0.5
+    assert summarise([verdict])["required_trips"][0]["element"] == "27-2"
+
+
+@pytest.mark.parametrize("way", ["machine", "inverter"])
+def test_a_simulated_step_of_one_phase_is_no_overvoltage_to_ground(way, tmp_path):
+    record, [[verdict]] = TESTS[f"one-phase angle step +60 deg in B, {way}"].run([relay_with(tmp_path, "ieee1547-iii")])
+    assert np.abs(phasors_pu(record, 1.3, 60)) == pytest.approx([1, 1, 1], abs=0.15)
+    assert verdict.passed
 
 
 @pytest.mark.parametrize("phase", "ABC")

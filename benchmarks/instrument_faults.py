@@ -89,7 +89,7 @@ def steady_events(count: int, seed: int) -> list[tuple[Record, dict]]:
     slots, feeders = plan_events(settings), Feeders()
     chosen = [[slot for slot in slots if slot.kind in kinds][:count] for kinds in (ISLAND_KINDS, ["quiet"])]
     events = [run_event(slot, feeders[slot.feeder], settings) for part in chosen for slot in part]
-    return [(record, row) for record, row in events if not row["battery"]]
+    return [(record, row) for record, row in events if not row.get("battery")]
 
 
 def try_fault(relay: Protection, events: list[tuple[Record, dict]], damage: Damage) -> dict[str, str]:
@@ -110,7 +110,7 @@ def try_fault(relay: Protection, events: list[tuple[Record, dict]], damage: Dama
         "islands ended": f"{is_ended.sum()} of {len(islands)}",
         "quiet: detector trips": f"{(quiet['element'] == DETECTOR).sum()} of {len(quiet)}",
         "blind": str((quiet["element"] == BLIND).sum()),
-        "other": " ".join(quiet["element"].dropna()[lambda names: ~names.isin([DETECTOR, BLIND])]) or "0",
+        "an element": str((~quiet["element"].dropna().isin([DETECTOR, BLIND])).sum()),
     }
 
 

@@ -52,7 +52,7 @@ def shipped_relay(settings: Sequence[RelaySettings] = ()) -> Model | None:
         stored = json.loads(path.read_bytes())
         detector = replace(detector, stages=from_plain(tuple[Stage, ...], stored.pop("stages"), "stages"))
         # The shipped card is that of the relay with both codes.
-        provenance |= stored | ({"shipped": True} if len(settings) > 1 else {})
+        provenance |= stored | {"is_unchanged": True} | ({"shipped": True} if len(settings) > 1 else {})
     return Model(RELAY, Protection(settings, detector), provenance)
 
 

@@ -17,7 +17,7 @@ from .project.paths import Project
 
 _CLASSICAL_KINDS = ("frequency", "rocof", "vector_shift", "voltage", "tuned_relays")
 _HEADINGS = ("islands detected", "other events with no trip", "median time")
-_SHOWN_OF_EACH, _LINE_CHARACTERS = 3, 100
+_BEST_SHOWN, _CLASSICAL_SHOWN, _LINE_CHARACTERS = 4, 3, 100
 
 
 def summarise_run(project: Project, params: Params) -> str:
@@ -46,13 +46,13 @@ def summarise_run(project: Project, params: Params) -> str:
 def _best(places: list[Place]) -> list[Place]:
     """Return the most dependable of those that meet their security target, in the order of the ranking."""
     by_merit = sorted(places, key=lambda place: (not place.meets_target, -(place.metrics["dependability"] or 0)))
-    return sorted(by_merit[:_SHOWN_OF_EACH], key=lambda place: place.rank)
+    return sorted(by_merit[:_BEST_SHOWN], key=lambda place: place.rank)
 
 
 def _securest_and_keenest(places: list[Place]) -> list[Place]:
     """The first in rank sees few islands, and those that see most trip falsely. A reader needs both."""
     keenest = sorted(places[1:], key=lambda place: -(place.metrics["dependability"] or 0))
-    return [*places[:1], *keenest][:_SHOWN_OF_EACH]
+    return [*places[:1], *keenest][:_CLASSICAL_SHOWN]
 
 
 def _table(groups: dict[str, list[Place]]) -> str:

@@ -13,7 +13,7 @@ from islanding.export.release.artefact import events_of, rates_below_release, re
 from islanding.export.release.marks import lost_marks, marks_of, read_marks, seeded_events
 from islanding.export.release.stored_waveforms import changed_outputs
 from islanding.features import phasors
-from islanding.models.shipped import shipped_model
+from islanding.models.shipped import shipped_model, shipped_relay
 from islanding.records.errors import InputError
 from islanding.simulator.events.plan import plan_events
 from islanding.simulator.feeder.drawn.names import drawn_name
@@ -132,3 +132,9 @@ def test_no_event_or_feeder_that_judges_it_has_trained_it(settings, splits):
     assert len(judging_events) > 1000 and len(judging_feeders) > 200
     assert not events & judging_events
     assert not feeders & judging_feeders
+
+
+def test_the_published_figures_are_the_shipped_relays():
+    """A changed setting or threshold gives the card another name."""
+    published = json.loads((RESULTS / "typetest.json").read_text())["relay"]
+    assert published["card"] == card_name(shipped_relay()), "Run 'make benchmark', and renew the figures in the manual."

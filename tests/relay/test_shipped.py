@@ -16,7 +16,7 @@ from dpsim_cases import DPSIM_CASES, DPSIM_EVENT_S, dpsim_frames
 from helpers import DATA, PARAMS, RESULTS, ROOT, SHIFTS, run, shared, synthetic
 from islanding.features.extractor import extract
 from islanding.features.frames import NAMES
-from islanding.models.shipped import shipped_model
+from islanding.models.shipped import shipped_model, shipped_relay
 from islanding.records.io import write_record
 from islanding.relay.replay import ReadOptions
 from islanding.simulator.actions import Fault, Open
@@ -32,7 +32,7 @@ EVENT = st.integers(0, 29)
 #: How much sooner the model trips is held by its marks, in test_release.py.
 LATEST_TRIP_S = 2 - 5 / 50
 RESULTS_PAGE = "docs/explanation/results.md"
-REAL_RECORD_COLUMNS = ("Real islands seen, of 12", "Real false trips, of 151")
+REAL_RECORD_COLUMNS = ("Real islands seen, of 12", "Trips on real disturbances, of 151")
 
 
 @pytest.fixture(scope="module")
@@ -147,17 +147,18 @@ def table_of_scores(page):
     return {name.strip("`"): dict(zip(titles, cells, strict=True)) for name, *cells in rows}
 
 
-def test_the_manual_has_its_true_count_on_the_real_records(detector):
+@pytest.mark.parametrize("model", [shipped_model(), shipped_relay()], ids=lambda model: model.name)
+def test_the_manual_has_its_true_count_on_the_real_records(model):
     folder, seen, false = shared("field"), 0, 0
     for row in pd.read_csv(folder / "index.csv").itertuples():
-        trip_s = detector.trip_s(ReadOptions(kv=row.kv, mva=row.mva).measure(folder / row.file)[1]) or np.nan
+        trip_s = model.detector.trip_s(ReadOptions(kv=row.kv, mva=row.mva).measure(folder / row.file)[1]) or np.nan
         seen += bool(row.island_s < trip_s <= row.island_s + row.runs_on_s)
         false += bool(np.isnan(row.island_s) and trip_s > 0)
-    row = table_of_scores(RESULTS_PAGE)["recommended"]
+    row = table_of_scores(RESULTS_PAGE)[model.name]
     assert [row[title] for title in REAL_RECORD_COLUMNS] == [str(seen), str(false)]
 
 
-@pytest.mark.parametrize(("page", "least_rows", "figures"), [("README.md", 5, 3), (RESULTS_PAGE, 13, 5)])
+@pytest.mark.parametrize(("page", "least_rows", "figures"), [("README.md", 7, 3), (RESULTS_PAGE, 15, 6)])
 def test_the_manual_has_the_benchmarks_figures(page, least_rows, figures):
     metrics, type_tests = (json.loads((RESULTS / f"{name}.json").read_text()) for name in ("metrics", "typetest"))
     rows = table_of_scores(page)
@@ -168,7 +169,8 @@ def test_the_manual_has_the_benchmarks_figures(page, least_rows, figures):
             "Other events with no trip": f"{metrics[name]['security']:.1%}",
             "Median, ms": f"{metrics[name]['median_ms']:.0f}",
             "95th percentile, ms": f"{metrics[name]['p95_ms']:.0f}",
-            "Ride-through tests passed, of 88": str(type_tests[name]["passed"]),
+            "Islands detected in a relay": f"{metrics[name]['dependability_in_relay']:.1%}",
+            "Ride-through tests passed": "{passed} of {total}".format(**type_tests[name]),
         }
         shown = {title: cell for title, cell in row.items() if title not in ("What it is", *REAL_RECORD_COLUMNS)}
         assert len(shown) == figures

@@ -86,12 +86,13 @@ class Meter:
         samples = np.hstack([self._pending, samples])
         is_invalid = np.hstack([self._pending_invalid, is_invalid])
         first = self._clock.first_samples(np.array(self._readings_made))
-        numbers = np.arange(self._readings_made, self._clock.half_cycles(first + samples.shape[1]) + 1)
+        unfinished = int(self._clock.half_cycles(first + samples.shape[1]))
+        numbers = np.arange(self._readings_made, unfinished + 1)
         edges = self._clock.first_samples(numbers) - first
         self._pending, self._pending_invalid = samples[:, edges[-1] :], is_invalid[:, edges[-1] :]
         if len(edges) == 1:
             return None
-        self._readings_made = int(numbers[-1])
+        self._readings_made = unfinished
         samples, is_invalid, starts = samples[:, : edges[-1]], is_invalid[:, : edges[-1]], edges[:-1]
 
         def anywhere(flags: np.ndarray) -> np.ndarray:

@@ -97,7 +97,7 @@ def runs(project, filter_text="", experiment="islanding"):
 
 
 def ranked_in_report(project):
-    ranks = re.findall(r"<tr><td>(\d+)</td><td>(\w+)</td>", (project / "reports/report.html").read_text())
+    ranks = re.findall(r"<tr><td>(\d+)</td><td>([a-z]\w*)</td>", (project / "reports/report.html").read_text())
     return [name for _, name in sorted(set(ranks))]
 
 

@@ -40,7 +40,9 @@ def feeder() -> str:
 
 def relay_settings() -> str:
     stage_keys = _sections(StageKeys, "A stage", ("stage",))
-    return "\n\n".join([*_sections(SettingsKeys, "Top level", (), shown_apart=(StageKeys,)), *stage_keys])
+    text = "\n\n".join([*_sections(SettingsKeys, "Top level", (), shown_apart=(StageKeys,)), *stage_keys])
+    # Null stands for a key that is left out, and a file cannot give it.
+    return text.replace(", or null", "").replace("`null`", "the code's")
 
 
 def grid_codes() -> str:

@@ -11,7 +11,7 @@ from .model_card import percent_with_interval
 _RULE = (
     "Detectors that meet their security target come first, by dependability. The rest follow, by security. "
     "A detector meets its target unless the whole 95% Wilson interval of its security, in brackets, lies under it. "
-    "Dependability in a relay is that of the detector inside the grid code's protection, which alone is grid_code."
+    "The column 'in a relay' is the dependability inside the grid code's protection, which alone is grid_code."
 )
 
 
@@ -50,7 +50,7 @@ def _ranking_row(place: Place, type_tests: Mapping[str, dict[str, Any]]) -> dict
         "security target": place.standing,
         **_time_cells(place.metrics),
         "ride-through tests passed": passes and passed_of_total(passes),
-        "dependability in a relay": _percent(place.metrics.get("dependability_in_relay")),
+        "in a relay": _percent(place.metrics.get("dependability_in_relay")),
     }
 
 

@@ -17,7 +17,7 @@ def compress(record: Record) -> np.ndarray:
     """Return the record's six channels as bytes."""
     samples = np.vstack([record.voltage_v.T, record.current_a.T], dtype=np.float32)
     header = np.zeros(1, _HEADER)
-    rated = np.repeat([record.nameplate.phase_voltage_v, record.nameplate.current_a], 3)
+    rated = record.nameplate.channel_ratings
     sizes = (math.sqrt(2) * rated * FULL_SCALE / 2 ** (_FINEST_BITS - 1))[:, None]
     with np.errstate(invalid="ignore"):
         counts = np.rint(samples / sizes).astype(np.int16)

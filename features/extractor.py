@@ -62,7 +62,7 @@ class FeatureExtractor:
         if not (math.isfinite(sample_rate_hz) and sample_rate_hz >= 9 * nameplate.nominal_hz):
             raise InputError(f"{sample_rate_hz:g} samples a second are too few. Give 12 a cycle or more.")
         self._nominal_hz, self._sample_rate_hz = nameplate.nominal_hz, sample_rate_hz
-        self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+        self._base = nameplate.channel_ratings
         full_scale_pu = np.repeat([full_scale_v, full_scale_a], 3) * (1 / self._base)
         self._monitor = InputMonitor(sample_rate_hz / nameplate.nominal_hz, full_scale_pu)
         self._stretch: _Stretch | None = None

@@ -41,6 +41,11 @@ class Nameplate:
         """Rated RMS current."""
         return self.mva * 1e6 / (3 * self.phase_voltage_v)
 
+    @property
+    def channel_ratings(self) -> np.ndarray:
+        """Rated RMS values of va, vb, vc, ia, ib and ic, in volts and amperes."""
+        return np.repeat([self.phase_voltage_v, self.current_a], 3)
+
 
 @dataclass(frozen=True)
 class StatusChannel:

@@ -15,7 +15,16 @@ from .detectors.external import require_runnable
 from .model_file import Model, load_model
 from .protection.protection import Protection
 from .protection.timers import Counter
-from .protection.trips import TRANSFER_TRIP, Trip, alarms_of, detector_trip, earliest, is_blocked, protection_trip
+from .protection.trips import (
+    SAME_TIME_S,
+    TRANSFER_TRIP,
+    Trip,
+    alarms_of,
+    detector_trip,
+    earliest,
+    is_blocked,
+    protection_trip,
+)
 from .protection.watch import Observation, Watch, delay_readings
 
 #: Where an exported package keeps its model.
@@ -160,7 +169,7 @@ class _CompleteRelay:
         self._settings = relay.settings_at(nameplate.nominal_hz)
         self._watch = Watch(self._settings, nameplate, sample_rate_hz)
         self._detector = _RunningDetector(relay.detector, nameplate.nominal_hz) if relay.detector else None
-        self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+        self._base = nameplate.channel_ratings
         self._monitor = InputMonitor(sample_rate_hz / nameplate.nominal_hz, np.repeat(full_scale, 3) / self._base)
         self._latest = Observation.empty(len(self._settings.elements))
         self._normal_readings, self._interrupted = Counter(), False
@@ -188,7 +197,7 @@ class _CompleteRelay:
         """A trip, and each sample of the transfer trip, spoil the reading that they fall in."""
         is_spoilt = np.zeros(len(seen.time_s) + 1, bool)
         is_spoilt[0] = self._interrupted
-        is_spoilt[seen.time_s.searchsorted(interruptions_s - 1e-7)] = True
+        is_spoilt[seen.time_s.searchsorted(interruptions_s - SAME_TIME_S)] = True
         self._interrupted = bool(is_spoilt[-1])
         if len(seen.time_s):
             readings = self._normal_readings(seen.is_normal & ~is_spoilt[:-1])[-1]

@@ -67,7 +67,7 @@ class Instrument:
         filtered, sensed = np.empty((len(readings) + 1, 2, LANES)), np.empty((len(positions), 6))
         _filter_and_sample(np.ascontiguousarray(readings, float), sections, positions, lag_steps, filtered, sensed)
 
-        rated = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)
+        rated = nameplate.channel_ratings
         limit = 0.0 if self.bits is None else 2.0 ** (self.bits - 1)
         count = np.sqrt(2) * rated * FULL_SCALE / (limit or 1)
         samples, errors_pu = np.empty(sensed.shape, np.float32), self._errors_pu(len(sensed), rate_hz)

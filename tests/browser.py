@@ -4,12 +4,11 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import pytest
 
-from helpers import BIN
+from helpers import BIN, in_own_group
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH to open the page in")
@@ -38,18 +37,7 @@ def unused_port():
 def islanding_ui(project, port):
     """Yield the link that it prints. Then press Ctrl-C, which must end it quietly and leave no process."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("MLFLOW_", "DVC_"))}
-    process = subprocess.Popen(
-        [BIN / "islanding", "ui", "--port", str(port)],
-        cwd=project,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        # A suite that runs in the background hands down an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    try:
+    with in_own_group([BIN / "islanding", "ui", "--port", str(port)], project, environment) as process:
         link = process.stdout.readline().strip()
         assert link, process.communicate()[1]
         yield link
@@ -58,6 +46,3 @@ def islanding_ui(project, port):
         assert (process.returncode, "Traceback" in said) == (0, False), said
         with pytest.raises(ProcessLookupError):
             os.killpg(process.pid, 0)
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)

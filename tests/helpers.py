@@ -1,6 +1,8 @@
 import os
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +55,8 @@ def frames_of(nominal_hz=60.0, duration_s=3.0, **signals):
     values = np.zeros((len(time_s), len(NAMES)), np.float32)
     for name in ("voltage_pu", "lowest_phase_voltage_pu", "highest_phase_voltage_pu"):
         values[:, NAMES.index(name)] = 1
-    for name, signal in signals.items():
-        values[:, NAMES.index(name)] = signal(time_s)
+    for name, course in signals.items():
+        values[:, NAMES.index(name)] = course(time_s)
     values[:, NAMES.index("frequency_hz")] += nominal_hz
     return Frames(time_s, values, nominal_hz)
 
@@ -72,6 +74,27 @@ def run(*command, cwd=None, ok=True, bin=BIN, env=None):
     assert (result.returncode == 0) == ok, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+@contextmanager
+def in_own_group(command, cwd, env=None):
+    """Yield the process in a group of its own, as a terminal would start it, and then kill that group."""
+    process = subprocess.Popen(
+        command,
+        cwd=cwd,
+        env=env,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A suite that runs in the background hands down an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def edit_params(project, change):

@@ -13,7 +13,7 @@ _VOLTAGES = {"to_ground": "to ground", "between_phases": "between phases", "both
 
 
 def element_rows(settings: RelaySettings, has_detector: bool) -> list[list[str]]:
-    running = [each for each in settings.elements if has_detector or each.role in ("mandatory", "optional")]
+    running = [each for each in settings.elements if each.runs(has_detector)]
     return [_row(element) for element in sorted(running, key=lambda each: list(_RUNS).index(each.role))]
 
 

@@ -151,7 +151,7 @@ def _resolve(code: str, keys: Keys) -> tuple[RelaySettings, list[str]]:
                 element = element if breaches else replace(element, role="mandatory")
             warnings += _other_warnings(element, keys, code)
             elements.append(element)
-    running = {element.name for element in elements if element.role in ("mandatory", "optional")} | {"reconnect"}
+    running = {element.name for element in elements if element.runs(has_detector=False)} | {"reconnect"}
     warnings += [f"{name} is off, and {code} demands it." for name in keys["allowed"] if name not in running]
     warnings += _breaches("reconnect", keys["reconnect"], keys["allowed"]["reconnect"], code)
     try:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from ... import __version__
@@ -60,7 +60,6 @@ class _Catalog:
         self._project, self._params, self._chosen = project, params_at_hand(project), chosen
         self.listed = list(dict.fromkeys([*self._params.detectors, RECOMMENDED]))
         self.at_hand = cache(self._find)
-        self._has_warned = False
 
     def named(self, name: str) -> Model:
         if name.lower().endswith(".json"):
@@ -99,11 +98,13 @@ class _Catalog:
         # The user may have copied another model's file there.
         return replace(open_model(self._project, name), name=name)
 
+    @cached_property
+    def _settings(self) -> tuple[RelaySettings, ...]:
+        return self._chosen or self._params.relay_settings(self._project.root, warn=True)
+
     def _relay(self, name: str, recipe: RelayRecipe) -> Model | None:
         """The trained file serves only while it has the settings that are asked for now."""
-        settings = self._chosen or self._params.relay_settings(self._project.root, warn=not self._has_warned)
-        self._has_warned = True
-        trained = self._trained(name)
+        settings, trained = self._settings, self._trained(name)
         if trained and isinstance(trained.detector, Protection) and set(settings) <= set(trained.detector.settings):
             return trained
         held = self.at_hand(recipe.detector) if recipe.detector else None

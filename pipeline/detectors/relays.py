@@ -15,7 +15,7 @@ def relay_around(name: str, held: Model | None, settings: Sequence[RelaySettings
     """Return the relay that holds this detector, or none. It has the detector's thresholds, or the shipped relay's."""
     if held is None:
         return Model(name, Protection(tuple(settings)))
-    if (is_shipped(held) or held.provenance.get("is_unchanged")) and (shipped := shipped_relay(settings)):
+    if _is_the_shipped_network(held) and (shipped := shipped_relay(settings)):
         return replace(shipped, name=name)
     return with_settings(held, settings, name)
 
@@ -32,7 +32,11 @@ def with_settings(model: Model, settings: Sequence[RelaySettings], name: str | N
 def has_thresholds_to_set(held: Model) -> bool:
     """Whether the project's validation split has set the detector's thresholds, and so can set them for a relay."""
     provenance = held.provenance
-    is_the_shipped_one = is_shipped(held) or provenance.get("is_unchanged")
     keeps_shipped_thresholds = provenance.get("fine_tuning", {}).get("thresholds") in ("kept", "raised")
     is_tunable = isinstance(held.detector, Network | NearestPattern) and "security_target" in provenance
-    return is_tunable and not (is_the_shipped_one or keeps_shipped_thresholds)
+    return is_tunable and not (_is_the_shipped_network(held) or keeps_shipped_thresholds)
+
+
+def _is_the_shipped_network(model: Model) -> bool:
+    """The package's own file, or a project's unchanged copy of it."""
+    return is_shipped(model) or bool(model.provenance.get("is_unchanged"))

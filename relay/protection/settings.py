@@ -103,6 +103,10 @@ class Element:
     def function(self) -> Function:
         return FUNCTIONS[self.device]
 
+    def runs(self, has_detector: bool) -> bool:
+        """A backup and a fallback run only in a relay that has a detector."""
+        return has_detector or self.role in ("mandatory", "optional")
+
 
 @dataclass(frozen=True)
 class Reconnection:

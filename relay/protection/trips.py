@@ -15,7 +15,7 @@ from .watch import Observation, delay_readings
 #: What a trip's target names, where that is no element. The second is an alarm too.
 DETECTOR, BLIND, TRANSFER_TRIP = "detector", "blind", "transfer_trip"
 #: A frame and a reading that end on one sample differ in their times only by rounding.
-_SAME_TIME_S = 1e-7
+SAME_TIME_S = 1e-7
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,12 @@ def earliest(*trips: Trip | None) -> Trip | None:
     """Of trips on one sample, the first that is given wins."""
     found = [trip for trip in trips if trip]
     first_s = min((trip.time_s for trip in found), default=0.0)
-    return next((trip for trip in found if trip.time_s <= first_s + _SAME_TIME_S), None)
+    return next((trip for trip in found if trip.time_s <= first_s + SAME_TIME_S), None)
 
 
 def element_calls(settings: RelaySettings, seen: Observation, has_detector: bool) -> np.ndarray:
     """Return whether each element calls for a trip, in shape (n_readings, n_elements)."""
-    runs = [has_detector or element.role in ("mandatory", "optional") for element in settings.elements]
+    runs = [element.runs(has_detector) for element in settings.elements]
     delays = [delay_readings(element.delay_s, settings.nominal_hz) for element in settings.elements]
     return (seen.picked_up > delays) & np.array(runs, bool)
 
@@ -122,7 +122,7 @@ def _first_trip(settings: RelaySettings, seen: Observation, calls: np.ndarray) -
 
 def is_blocked(seen: Observation, time_s: np.ndarray) -> np.ndarray:
     """Return whether the last reading at or before each time blocks the detector."""
-    return np.append(False, seen.blocks_detector)[seen.time_s.searchsorted(time_s + _SAME_TIME_S)]
+    return np.append(False, seen.blocks_detector)[seen.time_s.searchsorted(time_s + SAME_TIME_S)]
 
 
 def detector_trip(detector: Detector, frames: Frames, calls: np.ndarray) -> Trip | None:

@@ -76,7 +76,7 @@ class Watch:
     def __init__(self, settings: RelaySettings, nameplate: Nameplate, sample_rate_hz: float) -> None:
         self._settings, self._sample_rate_hz = settings, sample_rate_hz
         self._extractor = FeatureExtractor(nameplate, sample_rate_hz)
-        self._base = np.repeat([nameplate.phase_voltage_v, nameplate.current_a], 3)[:, None]
+        self._base = nameplate.channel_ratings[:, None]
         self._clock = Clock(nameplate.nominal_hz, sample_rate_hz)
         self._bridge, self._meter = Bridge(sample_rate_hz / nameplate.nominal_hz), Meter(self._clock)
         self._supervisor = Supervisor(nameplate.nominal_hz, settings.plant_can_import)

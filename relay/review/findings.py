@@ -69,7 +69,7 @@ class Review:
         """The elements that run in any of the relays, by their column in the observation."""
         has_detector = any(finding.detector for finding in self.findings)
         elements = enumerate(self.settings.elements)
-        return {column: each for column, each in elements if has_detector or each.role in ("mandatory", "optional")}
+        return {column: each for column, each in elements if each.runs(has_detector)}
 
     @property
     def alarms(self) -> list[Alarm]:

@@ -49,7 +49,7 @@ def standard_of(settings: RelaySettings) -> Standard:
 def demands_of(settings: RelaySettings) -> list[Demand]:
     """A stage that is off, or that runs only with or without a detector, is held to the code's default."""
     allowed = allowed_ranges(settings.code)
-    running = {each.name: each for each in settings.elements if each.role in ("mandatory", "optional")}
+    running = {each.name: each for each in settings.elements if each.runs(has_detector=False)}
     defaults = load_settings(settings.code)
     demands = []
     for default in (each for each in defaults.elements if each.name in allowed):

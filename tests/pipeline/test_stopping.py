@@ -2,13 +2,12 @@
 
 import os
 import signal
-import subprocess
 import sys
 import zipfile
-from contextlib import contextmanager, suppress
 
 import pytest
 
+from helpers import in_own_group
 from islanding.export.wheel import build_wheel
 from islanding.relay.detectors.classical import RocofRelay
 from islanding.relay.model_file import Model
@@ -68,24 +67,8 @@ sys.exit(run_interruptibly(globals()[sys.argv[1]]))
 """
 
 
-@contextmanager
 def python(code, *arguments, cwd):
-    """Yield it in a process group of its own, as a terminal would start it."""
-    process = subprocess.Popen(
-        [sys.executable, "-c", code, *arguments],
-        cwd=cwd,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        # A suite that runs in the background hands down an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    try:
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+    return in_own_group([sys.executable, "-c", code, *arguments], cwd)
 
 
 @pytest.mark.parametrize(
